@@ -1,0 +1,1 @@
+"""Energy-efficient design of stacked intelligent metasurfaces."""

@@ -1,0 +1,1 @@
+"""Channels: fading models and channel files."""

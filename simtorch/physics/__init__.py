@@ -1,0 +1,1 @@
+"""The forward model: geometry, diffraction, the stack, power, SINR and EE."""

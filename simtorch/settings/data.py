@@ -1,0 +1,16 @@
+"""The `data.*` keys: where a channel file is, and how to read it."""
+
+from dataclasses import dataclass
+
+from simtorch.settings.fields import check_fields, setting
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataSettings:
+    path: str | None = setting(None, "A channel file; K, N and samples then come from it")
+    key: str | None = setting(None, "The array in the file; by default `channels`, or the only candidate")
+    axes: str | None = setting(None, "Its axes in order (SKN, KNS, KN, ...), or sionna, deepmimo, quadriga")
+    conjugate: bool | None = setting(None, "Conjugate what is read; false unless a simulator's name sets it")
+
+    def __post_init__(self) -> None:
+        check_fields(self, "data.")

@@ -1,0 +1,1 @@
+"""The precoder step, the design methods and the upper bound."""

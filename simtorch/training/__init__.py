@@ -1,0 +1,1 @@
+"""Runs: the Lightning loop and the run folder."""
