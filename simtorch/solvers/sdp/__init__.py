@@ -1,0 +1,1 @@
+"""The paper's Hybrid-SDP baseline: one layer at a time, by semidefinite relaxation."""
