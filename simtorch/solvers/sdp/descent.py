@@ -18,6 +18,7 @@ _PAIRS = 10
 _MOST_STEPS = 300  # of L-BFGS in a round, which ends in an update of the multipliers
 _ROUNDS = 10  # by then a higher rank is more likely to help than another round
 _DIAGONAL_PENALTY = 10.0  # times an atom's curvature, so that a round cuts the residuals about tenfold
+_STALL, _MOST_DIAGONAL_PENALTY = 0.6, 1e3  # it doubles when they fall by less, while L-BFGS can bear it
 _LEAST_CURVATURE = 0.4  # of the mean, for atoms that carry next to nothing
 _STEEP = 4.0  # L-BFGS copes with less added curvature than this at a lower cost than a correction
 _PROGRESS, _RAISE = 0.3, 4.0  # a violation that does not shrink to this fraction has its penalty raised
@@ -39,6 +40,8 @@ class Workspace(NamedTuple):
     flat_move: np.ndarray  # real views, for L-BFGS
     flat_slope: np.ndarray
     violation: np.ndarray  # [users + 1], at the previous update
+    diagonal_violation: np.ndarray  # [1], likewise
+    diagonal_penalty: np.ndarray  # [1], in units of each atom's curvature
     memory: lbfgs.Memory
 
 
@@ -62,6 +65,8 @@ def allocate(terms: Terms, factor: np.ndarray) -> tuple[Point, Workspace]:
         move.reshape(-1).view(float),
         slope.reshape(-1).view(float),
         np.full(len(terms.sinr) + 1, np.inf),
+        np.full(1, np.inf),
+        np.full(1, _DIAGONAL_PENALTY),
         lbfgs.allocate(2 * rank * N, _PAIRS, float),
     )
     return point, work
@@ -83,7 +88,7 @@ def _precondition(terms: Terms, multipliers: Multipliers, point: Point, work: Wo
                 mean += part / N
     for n in range(N):
         curvature[n] += _LEAST_CURVATURE * mean
-        multipliers.penalty[len(terms.sinr) + 1 + n] = _DIAGONAL_PENALTY * curvature[n]
+        multipliers.penalty[len(terms.sinr) + 1 + n] = work.diagonal_penalty[0] * curvature[n]
         work.scale[n] = np.sqrt(mean / curvature[n])
 
     axes = 0
@@ -170,6 +175,11 @@ def _update(terms: Terms, multipliers: Multipliers, work: Workspace) -> float:
         if violation > max(_allowance(terms, i), _PROGRESS * work.violation[i]):
             multipliers.penalty[i] *= _RAISE
         work.violation[i] = violation
+    diagonal = multipliers.residual[len(work.violation) :]
+    violation = np.sqrt(lbfgs.dot(diagonal, diagonal) / len(diagonal))
+    if violation > max(FEASIBILITY, _STALL * work.diagonal_violation[0]):
+        work.diagonal_penalty[0] = min(2 * work.diagonal_penalty[0], _MOST_DIAGONAL_PENALTY)
+    work.diagonal_violation[0] = violation
     lbfgs.copy(multipliers.updated, multipliers.current)
     worth = 0.0
     for i in range(len(multipliers.residual)):

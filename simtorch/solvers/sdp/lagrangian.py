@@ -12,7 +12,7 @@ from simtorch.solvers.kernel.compiled import compiled
 
 # Below this fraction of 1 + γ at the point of expansion, the logarithm continues as its Taylor parabola.
 # That keeps every trial step finite, and lies above the logarithm, so bounds remain bounds.
-_KNEE = 0.01
+KNEE = 0.01
 
 
 class Terms(NamedTuple):
@@ -66,7 +66,7 @@ def add(target: np.ndarray, times: complex, source: np.ndarray) -> None:
 @compiled
 def _rate(sinr: float, ratio: float) -> tuple[float, float]:
     """log(1 + sinr · ratio), and its derivative in the ratio."""
-    knee = _KNEE * (1 + sinr)
+    knee = KNEE * (1 + sinr)
     below = (1 + sinr * ratio) / knee - 1
     if below >= 0:
         return np.log1p(sinr * ratio), sinr / (1 + sinr * ratio)

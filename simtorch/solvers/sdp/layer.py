@@ -26,6 +26,7 @@ Solver = Callable[[Subproblem, float], Solution]
 _MARGINS = (2e-3, 1e-4)
 _TIGHTENING = 0.7  # the part of the way to the largest possible share that one step asks for
 _LEAST_TIGHTENING = 0.1  # a failed step is halved, down to this
+_RECOVERY = 1.3  # and grows back slowly, because a failure is the dearest kind of solve
 _RANK_ONE = 1e-7  # a share this near its largest leaves nothing to tighten
 _MOST_SOLVES = 40  # only a guard: the share nears 1 geometrically
 _ACCURACY = (1e-6, 1e-4)  # a solve is ten times as accurate as the stopping test, within these limits
@@ -121,7 +122,7 @@ def _improve(
             attained = solution.value - best <= threshold
             if attained and abs(solution.value - previous) <= threshold:
                 break
-            previous = solution.value
+            previous, tightening = solution.value, min(tightening * _RECOVERY, _TIGHTENING)
             if attained and keeps_floors:
                 share = min(share, _tightened(direction, factor, 0.0) - _RANK_ONE)
                 continue

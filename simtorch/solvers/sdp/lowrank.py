@@ -4,14 +4,20 @@ import numpy as np
 from scipy.linalg import eigh
 
 from simtorch.solvers.sdp.descent import FEASIBILITY, allocate, descend
-from simtorch.solvers.sdp.lagrangian import Multipliers, Point, Terms
-from simtorch.solvers.sdp.subproblem import Solution, Status, Subproblem, largest_share, share_along
+from simtorch.solvers.sdp.lagrangian import KNEE, Multipliers, Point, Terms
+from simtorch.solvers.sdp.subproblem import (
+    Solution,
+    Status,
+    Subproblem,
+    largest_share,
+    orthogonal_rows,
+    share_along,
+)
 
 _ATTEMPTS = 30  # at a certificate; each either raises the rank or refines the point
 _FLOOR_PENALTY, _RANK_PENALTY = 40.0, 30.0  # to start with; the descent raises them as needed
 _FIRST_WORTH = 0.1  # the first multipliers are a guess, so the first round may be coarse
 _LEAST_ROOM = 1e-10  # with less, the rank constraint is lost in rounding
-_NULL = 1e-9  # an eigenvalue of V this far below the trace is dropped
 _NEW_ROW = 0.1  # the amplitude of a new row, small enough to leave the multipliers valid
 _SPANNED = 0.9  # a direction this far inside the factor's span calls for more descent, not for more rank
 
@@ -24,7 +30,7 @@ def solve(problem: Subproblem, accuracy: float) -> Solution:
     terms = _scaled(problem, room)
     N = terms.vectors.shape[1]
     gap = accuracy * float(np.log1p(problem.sinr).sum()) / terms.unit
-    least = float(np.log1p(problem.floors).sum()) / terms.unit if problem.floors.all() else -np.inf
+    least = float(np.log1p(problem.floors).sum()) / terms.unit
     worth = _FIRST_WORTH
     multipliers = _first_multipliers(terms, problem.start)
     point, work = allocate(terms, problem.start)
@@ -37,10 +43,12 @@ def solve(problem: Subproblem, accuracy: float) -> Solution:
             return Solution(Status.INFEASIBLE)
 
         if met:
-            factor = _principal_rows(point.factor)
+            factor = orthogonal_rows(point.factor / np.linalg.norm(point.factor, axis=0))
             value = _feasible_value(problem, factor, room) / terms.unit
             if _is_above(slack, (dual - value - gap) / N):
                 return Solution(Status.SOLVED, factor, value * terms.unit, (value + gap) * terms.unit)
+            if (1 + problem.taylor_sinr(factor) < KNEE * (1 + terms.sinr)).any():
+                break  # the descent has converged where its objective is not the logarithm
 
         wider = _widened(point.factor, slack, gap, room)
         if wider is not None:
@@ -90,18 +98,6 @@ def _is_above(slack: np.ndarray, level: float) -> bool:
     return True
 
 
-def _orthogonal_rows(factor: np.ndarray) -> np.ndarray:
-    """The same V from orthogonal rows, the longest first, without those that vanish."""
-    if len(factor) == 1:
-        return factor
-    values, vectors = np.linalg.eigh(factor @ factor.conj().T)
-    return (vectors[:, values > _NULL * factor.shape[1]].conj().T @ factor)[::-1]
-
-
-def _principal_rows(factor: np.ndarray) -> np.ndarray:
-    return _orthogonal_rows(factor / np.linalg.norm(factor, axis=0))
-
-
 def _feasible_value(problem: Subproblem, factor: np.ndarray, room: float) -> float:
     """The objective, from the problem as it was posed; −∞ if the factor breaks a constraint."""
     sinr = problem.taylor_sinr(factor)
@@ -116,7 +112,7 @@ def _widened(factor: np.ndarray, slack: np.ndarray, gap: float, room: float) -> 
     """Adds the row along which the Lagrangian rises fastest, unless the factor spans it or it is no use."""
     N = factor.shape[1]
     values, vectors = eigh(slack, subset_by_index=(0, 0), check_finite=False)
-    rows = _orthogonal_rows(factor)
+    rows = orthogonal_rows(factor)
     spanned = (abs(rows.conj() @ vectors[:, 0]) ** 2 / (abs(rows) ** 2).sum(1)).sum()
     if -N * values[0] < gap / 2 or spanned > _SPANNED:
         return None

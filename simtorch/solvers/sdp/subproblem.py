@@ -9,6 +9,7 @@ from enum import Enum
 
 import numpy as np
 
+_NULL = 1e-9  # an eigenvalue of V this far below the trace is dropped
 _SILENT = 1e-100  # a signal this far below the noise has no Taylor expansion that floating point can hold
 
 
@@ -77,6 +78,14 @@ class Subproblem:
         return self.sinr * (2 * np.sqrt(signal / self.signal) - disturbance / self.disturbance)
 
 
+def orthogonal_rows(factor: np.ndarray) -> np.ndarray:
+    """The same V from orthogonal rows, the longest first, without those that vanish."""
+    if len(factor) == 1:
+        return factor
+    values, vectors = np.linalg.eigh(factor @ factor.conj().T)
+    return (vectors[:, values > _NULL * factor.shape[1]].conj().T @ factor)[::-1]
+
+
 def share_along(direction: np.ndarray, factor: np.ndarray) -> float:
     """ζᴴ V ζ / Tr V."""
     return float((abs(factor @ direction.conj()) ** 2).sum() / len(direction))
@@ -89,7 +98,7 @@ def largest_share(direction: np.ndarray) -> float:
 
 class Status(Enum):
     SOLVED = "solved"
-    INFEASIBLE = "infeasible"
+    INFEASIBLE = "infeasible"  # or the optimum is negative, which the paper's γ_k ≥ 0 rules out
     UNCERTIFIED = "uncertified"  # the back end gave up, having proved neither of the above
 
 
