@@ -118,7 +118,7 @@ def _improve(
             if keeps_floors and rate > best:
                 phases, best = recovered, rate
             # V is of rank one for all purposes once real phases score what it does.
-            threshold = tolerance * abs(solution.value)
+            threshold = max(tolerance, accuracy) * abs(solution.value)
             attained = solution.value - best <= threshold
             if attained and abs(solution.value - previous) <= threshold:
                 break
