@@ -7,3 +7,4 @@ MAX_ANTENNAS = 256
 MAX_SAMPLES = 1_000_000
 MAX_FILE_BYTES = 4 * 2**30  # of a channel file, unpacked
 MAX_RUN_BYTES = 8 * 2**30  # of the channels and designs that a run holds in memory
+MAX_ARRAY_BYTES = 2**31  # of one array of the results: the most that a MATLAB v5 file holds

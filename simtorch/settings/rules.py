@@ -1,0 +1,171 @@
+"""Checking the settings against each other, and filling in those that depend on others."""
+
+import math
+from numbers import Real
+from typing import Any
+
+from simtorch.errors import InputError
+from simtorch.settings import limits
+from simtorch.settings.configs import METHODS, method_config
+from simtorch.settings.fields import shown
+from simtorch.settings.schema import DEFAULT_K, DEFAULT_N, DEFAULT_SAMPLES, FIELDS, Positions, Settings
+
+BUDGET_KEYS = ("starts", "rounds", "steps")
+_STATISTICAL_BUDGET = {"starts": 1, "rounds": 40, "steps": 16}
+_DRAWING_KEYS = (
+    "channel",
+    "k_factor_db",
+    "distance_m",
+    "radius_m",
+    "bs_height_m",
+    "user_height_m",
+    "user_positions_m",
+    "path_loss_exponent",
+    "reference_distance_m",
+    "train_samples",
+)
+
+
+def resolve(settings: Settings, shape: tuple[int, ...] | None = None) -> Settings:
+    """Settings whose sizes and budget are all given, and agree.
+
+    Args:
+        shape: S, K and N of channels that were loaded or passed in; None if they are to be drawn.
+    """
+    check_choices(settings)
+    positions = _positions(settings.user_positions_m)
+    drawn_users = len(positions) if positions else settings.K or DEFAULT_K
+    S, K, N = shape or (settings.samples or DEFAULT_SAMPLES, drawn_users, settings.N)
+    for key, found in (("K", K), ("N", N)):
+        if getattr(settings, key) not in (None, found):
+            source = "the channels have" if shape else "user_positions_m has"
+            raise InputError(f"{key}={getattr(settings, key)}, but {source} {key}={found}. Leave {key} out.")
+    if (settings.samples or S) > S:
+        raise InputError(
+            f"samples={settings.samples}, but there are only {S} realisations. Give at most {S}."
+        )
+    if K > settings.L:
+        raise InputError(f"K={K} is above L={settings.L}: each user needs an antenna. Set L={K} or more.")
+    Nx, Ny = _sides(N, settings.Nx, settings.Ny)
+    budget = _STATISTICAL_BUDGET if settings.csi == "statistical" else method_config(settings.method).budget
+    filled = {key: getattr(settings, key) or value for key, value in budget.items()}
+    sizes = {"samples": settings.samples or S, "K": K, "N": Nx * Ny, "Nx": Nx, "Ny": Ny}
+    resolved = settings.replace({**sizes, **filled, "user_positions_m": positions})
+    _check_memory(resolved)
+    return resolved
+
+
+def check_early(settings: Settings) -> None:
+    """Whatever can be refused before any file is opened."""
+    if settings.data.path is None:
+        resolve(settings)
+    else:
+        check_choices(settings)
+
+
+def refusal(settings: Settings) -> str | None:
+    """Why the method cannot honour these settings, or None if it can."""
+    method = settings.method
+    if settings.csi == "statistical" and method != "adam":
+        return f"method={method} cannot honour csi=statistical. Use method=adam."
+    for key in method_config(method).refuses:
+        if getattr(settings, key) != FIELDS[key].default:
+            able = ", ".join(other for other in METHODS if key not in method_config(other).refuses)
+            return (
+                f"method={method} cannot honour {_typed(settings, key)}. Leave it out, or use one of {able}."
+            )
+    return None
+
+
+def check_choices(settings: Settings) -> None:
+    """Refuses a setting that would be ignored: the result would look like an answer to it."""
+    if reason := refusal(settings):
+        raise InputError(reason)
+    needs = [
+        (("csi_error_db",), settings.csi == "imperfect", "csi=imperfect"),
+        (("train_samples", "patience"), settings.csi == "statistical", "csi=statistical"),
+        (("sinr_margin_db",), settings.sinr_min_db is not None, "a floor, such as sinr_min_db=0"),
+        (("k_factor_db",), settings.channel == "rician", "channel=rician"),
+        ([key for key in FIELDS if key.startswith("data.")], settings.data.path is not None, "data.path"),
+    ]
+    if settings.data.path is not None:
+        check_not_drawn(settings)
+    for keys, met, needed in needs:
+        for key in _changed(settings, keys):
+            if not met:
+                raise InputError(f"{_typed(settings, key)} has no effect without {needed}. Add that.")
+    if settings.csi == "statistical" and (settings.starts or 1) > 1:
+        raise InputError(f"csi=statistical cannot honour starts={settings.starts}. Vary the seed instead.")
+    if settings.user_positions_m is None and settings.radius_m >= settings.distance_m:
+        raise InputError(
+            f"radius_m={settings.radius_m:g} puts users behind the surface. "
+            f"Make it less than distance_m={settings.distance_m:g}."
+        )
+
+
+def check_not_drawn(settings: Settings) -> None:
+    for key in _changed(settings, _DRAWING_KEYS):
+        raise InputError(f"{_typed(settings, key)} is for drawn channels, but these are given. Leave it out.")
+
+
+def _changed(settings: Settings, keys: Any) -> list[str]:
+    values = settings.to_dict()
+    defaults = {key: FIELDS[key].default for key in keys}
+    return [key for key, d in defaults.items() if values[key] is not None and (d is None or values[key] != d)]
+
+
+def _typed(settings: Settings, key: str) -> str:
+    return f"{key}={shown(settings.to_dict()[key])}"
+
+
+def _sides(N: int | None, Nx: int | None, Ny: int | None) -> tuple[int, int]:
+    if Nx and Ny:
+        if N not in (None, Nx * Ny):
+            raise InputError(f"Nx={Nx} by Ny={Ny} makes {Nx * Ny} atoms, but N={N}. Make them agree.")
+        return Nx, Ny
+    N = N or DEFAULT_N
+    if side := Nx or Ny:
+        if N % side:
+            key = "Nx" if Nx else "Ny"
+            raise InputError(f"{key}={side} does not divide N={N}. Give both Nx and Ny.")
+        return (side, N // side) if Nx else (N // side, side)
+    root = math.isqrt(N)
+    if root**2 != N:
+        rows = max(divisor for divisor in range(1, root + 1) if N % divisor == 0)
+        raise InputError(
+            f"N={N} is not a square. Give the layer's sides, such as Nx={N // rows} Ny={rows}, "
+            f"or a square such as N={root**2}."
+        )
+    return root, root
+
+
+def _positions(given: Any) -> Positions | None:
+    if given is None:
+        return None
+    try:
+        rows = [tuple(row) for row in given]
+        good = all(len(row) == 3 and all(isinstance(v, Real) and abs(v) < 1e9 for v in row) for row in rows)
+    except TypeError:
+        rows, good = [], False
+    if not (rows and good and all(z > 0 for _, _, z in rows)):
+        raise InputError(
+            f"user_positions_m={shown(given)} is not valid: give [x,y,z] for each user with z above 0, "
+            "such as '[[-1,0,5],[1,0,5]]'."
+        )
+    return tuple((float(x), float(y), float(z)) for x, y, z in rows)
+
+
+def _check_memory(settings: Settings) -> None:
+    S, K, N, starts = (settings.size(key) for key in ("samples", "K", "N", "starts"))
+    largest = max(16 * K * N, 8 * settings.M * N, 16 * settings.L * K)
+    if S * largest >= limits.MAX_ARRAY_BYTES:
+        most = (limits.MAX_ARRAY_BYTES - 1) // largest
+        raise InputError(f"samples={S} is too many for results.mat at these sizes. Give at most {most}.")
+    design = 8 * settings.M * N + 16 * settings.L * K
+    training = settings.train_samples if settings.csi == "statistical" else 0
+    needed = (S + training) * 16 * K * N + S * design * (2 + 2 * starts)
+    if needed > limits.MAX_RUN_BYTES:
+        raise InputError(
+            f"samples={S} with M={settings.M}, N={N}, K={K} and starts={starts} needs {needed / 2**30:.0f} GiB; "
+            f"the limit is {limits.MAX_RUN_BYTES // 2**30} GiB. Use fewer samples a run, and vary the seed."
+        )

@@ -1,0 +1,125 @@
+"""The settings of one run."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from simtorch.settings import limits
+from simtorch.settings.configs import METHODS
+from simtorch.settings.data import DataSettings
+from simtorch.settings.fields import check_fields, check_keys, setting
+
+DEFAULT_N, DEFAULT_K, DEFAULT_SAMPLES = 49, 4, 100
+Positions = tuple[tuple[float, float, float], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Each value is checked here on its own; `rules.resolve` checks them together and fills in the nulls."""
+
+    M: int = setting(3, "Layers", 1, limits.MAX_LAYERS)
+    N: int | None = setting(None, f"Atoms a layer: {DEFAULT_N}, or the file's", 1, limits.MAX_ATOMS)
+    L: int = setting(4, "Antennas", 1, limits.MAX_ANTENNAS)
+    K: int | None = setting(None, f"Users: {DEFAULT_K}, or the file's", 1, limits.MAX_USERS)
+    Nx: int | None = setting(None, "Atoms along x: the root of N", 1, limits.MAX_ATOMS)
+    Ny: int | None = setting(None, "Atoms along y: the root of N", 1, limits.MAX_ATOMS)
+    samples: int | None = setting(
+        None, f"Realisations: {DEFAULT_SAMPLES}, or the file's", 1, limits.MAX_SAMPLES
+    )
+    seed: int = setting(0, "Realisation i depends on this and on i alone", 0, 2**63 - 1)
+
+    method: str = setting("adam", "How the design is found", choices=METHODS)
+    objective: str = setting("ee", "Energy or spectral efficiency", choices=("ee", "se"))
+    precoder: str = setting("full", "Diagonal: one stream an antenna", choices=("full", "diagonal"))
+    rf_selection: bool = setting(True, "Switch RF chains off where that raises the objective")
+    sinr_min_db: float | None = setting(0.0, "Each user's SINR floor; null for none", -60, 80)
+    sinr_margin_db: float = setting(0.0, "Design for a floor this much higher than the one reported", 0, 40)
+
+    Pmax_dbm: float = setting(35.0, "Limit on the total transmit power", -60, 90)
+    Pl_dbm: float = setting(30.0, "Limit on each antenna's transmit power", -60, 90)
+    Pmeta_dbm: float = setting(10.0, "Consumption of an atom", -200, 60)
+    Pcontroller_dbm: float = setting(25.0, "Consumption of the controller", -200, 90)
+    Pue_dbm: float = setting(20.0, "Consumption of a user's device", -200, 90)
+    Ps_w: float = setting(4.5, "Static consumption of the base station", 0, 1e6)
+    Prf_w: float = setting(0.4, "Consumption of an active RF chain", 0, 1e6)
+    eta: float = setting(0.5, "Amplifier efficiency", 1e-3, 1)
+    rf_threshold_w: float = setting(1e-4, "With selection, a chain below this power is switched off", 0, 1)
+    rf_epsilon_w: float = setting(1e-3, "ε of the SCA step's smoothed RF indicator", 1e-9, 1)
+
+    carrier_ghz: float = setting(28.0, "Carrier frequency", 1e-3, 1e4)
+    bandwidth_mhz: float = setting(10.0, "Bandwidth", 1e-6, 1e6)
+    noise_dbm_hz: float = setting(-174.0, "Noise density", -250, 0)
+    thickness_wl: float = setting(5.0, "From the antennas to the last layer, in wavelengths", 1e-2, 1e3)
+    pitch_wl: float = setting(0.5, "Distance between atoms, in wavelengths", 1e-2, 1e2)
+    atom_area_wl2: float | None = setting(
+        None, "Area of an atom, in wavelengths squared: the pitch squared", 1e-6, 1e4
+    )
+    antenna_pitch_wl: float = setting(0.5, "Distance between antennas, in wavelengths", 1e-2, 1e2)
+
+    channel: str = setting("rayleigh", "The fading model", choices=("rayleigh", "rician", "los"))
+    k_factor_db: float = setting(10.0, "Rician K-factor", -60, 60)
+    link_gain_db: float = setting(0.0, "Added to the power gain of every channel, drawn or loaded", -400, 400)
+    distance_m: float = setting(100.0, "Along the ground, to the centre of the users' disc", 1e-3, 1e7)
+    radius_m: float = setting(5.0, "Radius of the users' disc", 0, 1e7)
+    bs_height_m: float = setting(15.0, "Height of the surface", 0, 1e7)
+    user_height_m: float = setting(1.65, "Height of the users", 0, 1e7)
+    user_positions_m: Positions | None = setting(
+        None, "Fixed users, [[x,y,z],...] from the last layer's centre: x across, y up, z ahead"
+    )
+    path_loss_exponent: float = setting(3.5, "Beyond the reference distance", 0, 10)
+    reference_distance_m: float = setting(1.0, "Free space holds up to here", 1e-3, 1e7)
+    data: DataSettings = field(default_factory=DataSettings)
+
+    phase_bits: int | None = setting(None, "Phases are multiples of 2π / 2^bits", 1, 10)
+    loss_db: float = setting(0.0, "Insertion loss of each layer", 0, 30)
+    atom_response: str | None = setting(None, "A table of phase (degrees) against amplitude (dB)")
+    passive: bool = setting(False, "Scale down any propagation matrix that would amplify")
+    csi: str = setting(
+        "perfect", "What the design knows of the channel", choices=("perfect", "imperfect", "statistical")
+    )
+    csi_error_db: float = setting(-20.0, "Normalised error of the estimate, with csi=imperfect", -300, 30)
+    train_samples: int = setting(1024, "Drawn training realisations, with csi=statistical", 1, 100_000)
+    patience: int = setting(4, "With csi=statistical, stop after this many rounds without gain", 1, 10_000)
+
+    starts: int | None = setting(None, "Random starts a realisation: the method's own", 1, 1024)
+    rounds: int | None = setting(None, "The most rounds: the method's own", 1, 10_000)
+    steps: int | None = setting(None, "Gradient steps a round: the method's own", 1, 100_000)
+    tolerance: float = setting(1e-3, "Relative gain at which the loops of Algorithm 1 stop", 1e-9, 1)
+    learning_rate: float = setting(0.3, "Adam's largest rate for the phases, in radians", 1e-6, 10)
+    pga_step: float = setting(0.1, "First step size of the Armijo search", 1e-6, 1e6)
+    pga_decay: float = setting(0.5, "Factor by which the Armijo search backtracks", 0.01, 0.99)
+    sdp_backend: str = setting("fast", "What solves the SDPs", choices=("fast", "cvxpy"))
+    batch_size: int = setting(128, "The most realisations solved at once; it bounds the memory", 1, 100_000)
+    threads: int | None = setting(None, "Cores to use: all", 1, 1024)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
+        """From keys as they are typed: `{"M": 3, "data.path": "h.mat"}`."""
+        check_keys(values, FIELDS)
+        data = {key.removeprefix("data."): values[key] for key in values if key.startswith("data.")}
+        rest = {key: values[key] for key in values if not key.startswith("data.")}
+        return cls(**rest, data=DataSettings(**data))
+
+    def to_dict(self) -> dict[str, Any]:
+        values = dataclasses.asdict(self)
+        data = values.pop("data")
+        return values | {f"data.{key}": value for key, value in data.items()}
+
+    def replace(self, changes: Mapping[str, Any]) -> "Settings":
+        return self.from_dict({**self.to_dict(), **changes})
+
+    def size(self, key: str) -> int:
+        """A whole-number setting that is no longer null."""
+        value = getattr(self, key)
+        if value is None:
+            raise ValueError(f"{key} is not resolved yet")
+        return value
+
+
+FIELDS = {item.name: item for item in dataclasses.fields(Settings) if item.name != "data"} | {
+    f"data.{item.name}": item for item in dataclasses.fields(DataSettings)
+}
