@@ -1,1 +1,50 @@
-"""Energy-efficient design of stacked intelligent metasurfaces."""
+"""Energy-efficient design of stacked intelligent metasurfaces.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that the commands can
+refuse a wrong setting without waiting for torch.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from simtorch.api import draw_channels, make_scenario, optimize
+    from simtorch.errors import InputError
+    from simtorch.physics.atoms import Atoms
+    from simtorch.physics.geometry import Geometry
+    from simtorch.physics.stack import SIMStack
+    from simtorch.result import Result
+    from simtorch.solvers.sca import SCAPrecoder
+
+__all__ = [
+    "Atoms",
+    "Geometry",
+    "InputError",
+    "Result",
+    "SCAPrecoder",
+    "SIMStack",
+    "draw_channels",
+    "make_scenario",
+    "optimize",
+]
+_HOMES = {
+    "Atoms": "physics.atoms",
+    "Geometry": "physics.geometry",
+    "InputError": "errors",
+    "Result": "result",
+    "SCAPrecoder": "solvers.sca",
+    "SIMStack": "physics.stack",
+    "draw_channels": "api",
+    "make_scenario": "api",
+    "optimize": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simtorch' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"simtorch.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,82 @@
+"""Which sets of RF chains to try."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from simtorch.physics.scenario import Scenario
+
+_LEAN = 4.0  # how strongly a draw favours the antennas that light the first layer best
+
+
+def usual_set(scenario: Scenario) -> np.ndarray:
+    """[L]: all the chains, or the middle K for a diagonal precoder."""
+    L, count = scenario.geometry.L, scenario.K if scenario.diagonal else scenario.geometry.L
+    return (np.arange(L) >= (L - count) // 2) & (np.arange(L) < (L + count) // 2)
+
+
+def has_choice(scenario: Scenario) -> bool:
+    """With a full precoder, switching a chain off can raise the EE but never the SE."""
+    worthwhile = scenario.diagonal or scenario.objective == "ee"
+    return scenario.rf_selection and worthwhile and scenario.geometry.L > scenario.K
+
+
+def first_sets(
+    scenario: Scenario, strength: np.ndarray, random: np.random.Generator, count: int
+) -> np.ndarray:
+    """[count, L]: the usual set, then random ones, more often small than large.
+
+    Args:
+        strength: [L], the norms of W1's columns.
+    """
+    K, L = scenario.K, scenario.geometry.L
+    sets = np.tile(usual_set(scenario), (count, 1))
+    if has_choice(scenario):
+        sizes = K + (0 if scenario.diagonal else L - K + 1) * random.random((count - 1, 1)) ** 2
+        keys = _LEAN * np.log(strength**2) + random.gumbel(size=(count - 1, L))
+        sets[1:] = np.argsort(np.argsort(-keys)) < sizes.astype(int)
+    return sets
+
+
+def present_set(scenario: Scenario, strength: np.ndarray, power: np.ndarray) -> np.ndarray:
+    """[L]: the chains that carry `power` [L], made up to K with the strongest of the others."""
+    if not has_choice(scenario):
+        return usual_set(scenario)
+    on = np.zeros(len(power), bool)
+    on[np.lexsort((-strength, -power))[: max(scenario.K, np.count_nonzero(power))]] = True
+    return on
+
+
+def nearby_sets(
+    scenario: Scenario, strength: np.ndarray, power: np.ndarray, random: np.random.Generator, count: int
+) -> np.ndarray:
+    """[count, L]: the chains that carry `power` [L], with a weak one dropped, a strong one added, or both."""
+    K, L, on = scenario.K, scenario.geometry.L, present_set(scenario, strength, power)
+    sets, rows = np.tile(on, (count, 1)), np.arange(count)
+    noise = random.gumbel(size=(count, L))
+    leaving = np.where(on, noise - np.log(power + 1e-300), -np.inf).argmax(1)
+    joining = np.where(on, -np.inf, noise + _LEAN / 2 * np.log(strength**2)).argmax(1)
+    moves = [(True, True)] * (not on.all())
+    if not scenario.diagonal:
+        moves += [(True, False)] * bool(on.sum() > K) + [(False, True)] * (not on.all())
+    drops, adds = np.array(moves)[random.integers(len(moves), size=count)].T
+    sets[rows[drops], leaving[drops]], sets[rows[adds], joining[adds]] = False, True
+    return sets
+
+
+def move_a_stream(scenario: Scenario, effective: Tensor, precoder: Tensor) -> Tensor:
+    """The best of a diagonal precoder [B, L, K] and those with one stream on another antenna.
+
+    The smoothed indicator cannot choose here, since exactly K chains are on. A full precoder stays as it is.
+    """
+    if not (scenario.diagonal and has_choice(scenario)):
+        return precoder
+    best, merit = precoder, scenario.measure(effective, precoder).merit
+    for antenna in range(scenario.geometry.L):
+        for k in range(scenario.K):
+            trial = precoder.clone()
+            trial[:, :, k], trial[:, antenna, k] = 0, precoder[:, :, k].sum(1)
+            reached = scenario.measure(effective, trial).merit
+            gains = (trial.abs().argmax(1).diff() > 0).all(1) & (reached > merit)
+            best, merit = torch.where(gains[:, None, None], trial, best), torch.where(gains, reached, merit)
+    return best
