@@ -1,0 +1,118 @@
+"""`python train.py` and `simtorch-train`. Torch and Lightning load only once the settings are sound."""
+
+import itertools
+import math
+import shlex
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simtorch.commands import arguments
+from simtorch.commands.exits import carry_on_with, short_errors
+from simtorch.errors import InputError
+from simtorch.settings.fields import shown
+from simtorch.settings.rules import check_early
+from simtorch.settings.schema import Settings
+from simtorch.storage import names
+from simtorch.storage.atomic import new_name
+
+if TYPE_CHECKING:
+    from simtorch.job import Job
+
+_MOST_RUNS = 10_000
+_USAGE = """Designs a stacked intelligent metasurface for each channel realisation.
+
+usage: python train.py [-m] [key=value ...]
+
+  -m, --multirun              One run for each combination of values, as in -m M=2,3,4
+  out=null                    The run folder: a new one in runs/
+  resume=null                 A run folder to carry on, with that run's own settings
+"""
+
+
+def main(argv: list[str] | None = None) -> None:
+    argv = sys.argv[1:] if argv is None else argv
+    if {"-h", "--help"} & set(argv):
+        print(_USAGE + arguments.settings_help())
+        return
+    with short_errors():
+        defaults, keys = arguments.load("train"), [word for word in argv if word not in ("-m", "--multirun")]
+        given = arguments.parse(keys, defaults)
+        if given.get("resume") is not None:
+            _resume(given)
+            return
+        values = defaults | given
+        del values["resume"]
+        plans = _plan(values, values.pop("out"), multirun=len(keys) < len(argv))
+        for folder, settings in plans.items():
+            names.check_free(folder)
+            check_early(settings)
+        for folder, settings in plans.items():
+            start(folder, settings)
+
+
+def start(folder: Path, settings: Settings) -> None:
+    """Trains a new run."""
+    from simtorch.job import prepare
+    from simtorch.storage import run_folder
+
+    job = prepare(settings)
+    run_folder.create(folder, job)
+    _finish(folder, job)
+
+
+def _plan(values: dict[str, Any], out: str | None, multirun: bool) -> dict[Path, Settings]:
+    """Each run's folder and settings."""
+    swept = {key: value for key, value in values.items() if isinstance(value, arguments.Sweep)}
+    if not multirun:
+        for key, value in swept.items():
+            typed = shown(",".join(map(shown, value)))
+            raise InputError(
+                f"{key}={typed} gives several values. Add -m for a run of each; decimals take a point."
+            )
+        settings = Settings.from_dict(values)
+        return {Path(out).expanduser() if out else new_name(names.RUNS, settings.method): settings}
+    if math.prod(map(len, swept.values())) > _MOST_RUNS:
+        raise InputError(f"-m would make over {_MOST_RUNS} runs. Sweep fewer values of {', '.join(swept)}.")
+    parent, plans = Path(out).expanduser() if out else new_name(names.RUNS, "sweep"), {}
+    for combination in itertools.product(*swept.values()):
+        point = dict(zip(swept, combination, strict=True))
+        settings = Settings.from_dict(values | point)
+        plans[parent / ("_".join(f"{key}-{shown(value)}" for key, value in point.items()) or "run")] = (
+            settings
+        )
+    return plans
+
+
+def _resume(given: dict[str, Any]) -> None:
+    folder = Path(given.pop("resume")).expanduser()
+    names.check_is_run(folder)
+    from simtorch.storage import run_folder
+
+    job = run_folder.read_job(folder)
+    own = job.settings.to_dict()
+    for key, value in given.items():
+        if not (Path(value or "").resolve() == folder.resolve() if key == "out" else value == own[key]):
+            raise InputError(
+                f"{key}={shown(value)} differs from the run in {folder}. With resume, leave it out."
+            )
+    _finish(folder, job)
+
+
+def _finish(folder: Path, job: "Job") -> None:
+    from simtorch.storage import run_folder
+    from simtorch.training.summary import heading, summary
+
+    if job.source:
+        print(job.source)
+    for warning in job.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(heading(job.settings))
+    if names.is_finished(folder):
+        result = run_folder.read_finished(folder)[1]
+    else:
+        with carry_on_with(f"python train.py resume={shlex.quote(str(folder))}"):
+            from simtorch.training.run import train
+
+            result = train(folder, job)
+    print(f"{summary(result)}\nSaved in {folder}")

@@ -1,0 +1,47 @@
+"""What TensorBoard is shown."""
+
+from pathlib import Path
+
+import numpy as np
+from lightning.pytorch.loggers import TensorBoardLogger
+from matplotlib import colormaps
+
+from simtorch.physics.atoms import TURN
+from simtorch.settings.fields import shown
+from simtorch.settings.schema import Settings
+from simtorch.storage.names import EVENTS
+
+_PICTURE_PIXELS = 112  # about this high, whatever the number of atoms
+
+
+class Board(TensorBoardLogger):
+    """Events go straight into the run folder, so that TensorBoard names the run after it."""
+
+    def __init__(self, folder: Path, settings: Settings) -> None:
+        # A killed run's events may be cut, or be ahead of its checkpoint: the curves are written anew.
+        for stale in folder.glob(EVENTS):
+            stale.unlink()
+        super().__init__(folder, name="", version="", default_hp_metric=False)
+        self.settings = settings
+
+    def save(self) -> None:
+        """Writes no hparams.yaml: the folder has its settings already."""
+
+    def show_settings(self) -> None:
+        values = self.settings.to_dict()
+        # An indented block, so that Markdown in a path stays text.
+        lines = (f"    {key}={shown(value)!s}".replace("\n", " ") for key, value in values.items())
+        self.experiment.add_text("settings", "\n".join(lines), 0)
+        self.log_hyperparams({key: shown(value) for key, value in values.items()}, {})
+
+    def show_round(self, number: int, means: dict[str, float]) -> None:
+        scales = {"ee": 1e-6, "ee_served": 1e-6, "se": 1, "active_rf": 1, "outage": 1}
+        self.log_metrics({name: means[name] * scale for name, scale in scales.items()}, step=number)
+
+    def show_phases(self, number: int, phases: np.ndarray) -> None:
+        Nx, Ny = self.settings.size("Nx"), self.settings.size("Ny")
+        zoom = max(1, _PICTURE_PIXELS // max(Nx, Ny))
+        for m, layer in enumerate(phases):
+            picture = colormaps["twilight"](layer.reshape(Ny, Nx)[::-1] / TURN, bytes=True)[..., :3]
+            picture = picture.repeat(zoom, axis=0).repeat(zoom, axis=1)
+            self.experiment.add_image(f"phases/layer_{m}", picture, number, dataformats="HWC")

@@ -1,0 +1,63 @@
+"""What one epoch, which is one round, is made of."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import torch
+from lightning import LightningDataModule
+from torch.utils.data import DataLoader, Sampler, TensorDataset
+
+from simtorch.job import Job
+from simtorch.search import Search
+from simtorch.streams import Stream, generator
+
+_MINIBATCH = 16
+
+
+class Realisations(LightningDataModule):
+    """Every batch of realisations once, with its position. Each realisation is a problem of its own."""
+
+    def __init__(self, search: Search) -> None:
+        super().__init__()
+        self.batches: Any = list(enumerate(search.batches))
+
+    def train_dataloader(self) -> DataLoader:
+        return DataLoader(self.batches, batch_size=None, collate_fn=lambda batch: batch)
+
+    def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
+        return batch  # the compiled kernel and the conic solver run on the CPU
+
+
+class Fading(LightningDataModule):
+    """Minibatches of training realisations, and unseen ones for validation.
+
+    Args:
+        round_number: Tells the present round, which alone seeds its minibatches.
+    """
+
+    def __init__(self, job: Job, round_number: Callable[[], int]) -> None:
+        super().__init__()
+        self.settings, self.round_number = job.settings, round_number
+        self.training, self.validation = (
+            TensorDataset(torch.tensor(h)) for h in (job.training, job.validation)
+        )
+
+    def train_dataloader(self) -> DataLoader:
+        return DataLoader(self.training, batch_sampler=_Minibatches(self))
+
+    def val_dataloader(self) -> DataLoader:
+        return DataLoader(self.validation, batch_size=self.settings.batch_size)
+
+
+class _Minibatches(Sampler[list[int]]):
+    def __init__(self, data: Fading) -> None:
+        self.data = data
+
+    def __len__(self) -> int:
+        return self.data.settings.size("steps")
+
+    def __iter__(self) -> Iterator[list[int]]:
+        settings, count = self.data.settings, len(self.data.training)
+        random = generator(settings.seed, Stream.MINIBATCH, self.data.round_number())
+        for _ in range(len(self)):
+            yield random.choice(count, min(count, _MINIBATCH, settings.batch_size), replace=False).tolist()

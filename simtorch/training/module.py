@@ -1,0 +1,81 @@
+"""The LightningModules' common part, and the module for designs that know their channel."""
+
+from typing import Any
+
+from lightning import LightningDataModule, LightningModule
+
+from simtorch.job import Job
+from simtorch.result import Result
+from simtorch.search import Search
+from simtorch.solvers.method import Batch
+from simtorch.training.data import Realisations
+
+
+class RoundsModule(LightningModule):
+    """An epoch is a round. What the callbacks and the run need to know of any module."""
+
+    @property
+    def history(self) -> list[dict[str, float]]:
+        """The means after each round so far."""
+        raise NotImplementedError
+
+    @property
+    def stopped(self) -> str | None:
+        """Why no round is left, or None."""
+        raise NotImplementedError
+
+    def data(self) -> LightningDataModule:
+        raise NotImplementedError
+
+    def shown_phases(self) -> Any:
+        """[M, N], the phases to picture."""
+        raise NotImplementedError
+
+    def result(self) -> Result:
+        raise NotImplementedError
+
+
+class DesignModule(RoundsModule):
+    """Each realisation has phases of its own, so a batch's parameters and moments travel with its state."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+        self.search = Search(job)
+        self.method = self.search.method
+
+    @property
+    def history(self) -> list[dict[str, float]]:
+        return self.search.history
+
+    @property
+    def stopped(self) -> str | None:
+        return self.search.stopped
+
+    def data(self) -> LightningDataModule:
+        return Realisations(self.search)
+
+    def shown_phases(self) -> Any:
+        return self.search.states[0].phases[0].numpy()
+
+    def result(self) -> Result:
+        return self.search.result()
+
+    def configure_optimizers(self) -> Any:
+        return self.method.optimizer
+
+    def on_train_start(self) -> None:
+        if self.method.optimizer is not None:
+            self.method.optimizer = self.optimizers()
+
+    def training_step(self, batch: tuple[int, Batch]) -> None:
+        self.search.advance(*batch)
+
+    def on_train_epoch_end(self) -> None:
+        self.search.end_round()
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["search"] = self.search.state_dict()
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.search.load_state_dict(checkpoint["search"])

@@ -1,0 +1,134 @@
+"""Statistical CSI: one set of phases learnt for all fading, with a precoder for each realisation."""
+
+import time
+from typing import Any
+
+import numpy as np
+import torch
+from lightning import LightningDataModule
+from torch import Tensor
+
+from simtorch.job import Job
+from simtorch.physics.atoms import TURN, wrap
+from simtorch.physics.stack import SIMStack
+from simtorch.result import Result, Scorer, curves, means
+from simtorch.search import cores
+from simtorch.solvers.alternating import MOST_SCA_STEPS
+from simtorch.solvers.chains import move_a_stream
+from simtorch.solvers.sca import SCAPrecoder
+from simtorch.streams import Stream, generator
+from simtorch.training.data import Fading
+from simtorch.training.module import RoundsModule
+
+_TRAINING_SCA_STEPS = 3  # the last of them carries the gradient
+_DECAY = 0.85  # of the learning rate, each round
+_FLOOR_WEIGHT = 4.0  # in the loss, of the mean relative shortfall against the log objective
+
+
+class StatisticalModule(RoundsModule):
+    """Minibatch Adam through the stack and the SCA layer. It keeps the phases that validate best."""
+
+    def __init__(self, job: Job) -> None:
+        super().__init__()
+        self.job, self.settings, self.scenario = job, job.settings, job.design_scenario
+        geometry = self.scenario.geometry
+        phases = TURN * generator(self.settings.seed, Stream.SEARCH).random((geometry.M, geometry.N))
+        self.stack = SIMStack(geometry, self.scenario.atoms, phases=torch.from_numpy(phases))
+        self.sca = SCAPrecoder(self.scenario, threads=cores(self.settings))
+        self.optimizer = torch.optim.Adam(self.stack.parameters(), betas=(0.8, 0.99))
+        self.score, self.validated = Scorer(job.scenario), list[tuple[Tensor, Tensor]]()
+        self.rounds_done: list[dict[str, float]] = []
+        self.best: dict[str, Any] = {"loss": np.inf, "round": 0, "phases": self._phases().detach()}
+        self.began = time.perf_counter()
+
+    @property
+    def history(self) -> list[dict[str, float]]:
+        return self.rounds_done
+
+    @property
+    def stopped(self) -> str | None:
+        if len(self.history) - self.best["round"] >= self.settings.patience:
+            return "early stopping"
+        return "round limit" if len(self.history) >= self.settings.size("rounds") else None
+
+    def data(self) -> LightningDataModule:
+        return Fading(self.job, lambda: len(self.history))
+
+    def shown_phases(self) -> Any:
+        return self.best["phases"].numpy()
+
+    def configure_optimizers(self) -> torch.optim.Optimizer:
+        return self.optimizer
+
+    def on_train_epoch_start(self) -> None:
+        self.began = time.perf_counter()
+        self.optimizer.param_groups[0]["lr"] = self.settings.learning_rate * _DECAY ** len(self.history)
+
+    def training_step(self, batch: list[Tensor]) -> Tensor:
+        effective = self.stack(batch[0], self._phases())
+        precoder = self._precode(effective.detach(), _TRAINING_SCA_STEPS - 1)
+        return self._loss(effective, self.sca(effective, precoder, select=False))
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        for parameter in self.stack.parameters():
+            if parameter.grad is not None:  # a degenerate cone program has no derivative
+                parameter.grad.nan_to_num_(0.0, 0.0, 0.0)
+
+    def validation_step(self, batch: list[Tensor]) -> None:
+        effective = self.stack(batch[0], self._phases())
+        self.validated.append((effective, self._precode(effective, 2 * _TRAINING_SCA_STEPS)))
+
+    def on_train_epoch_end(self) -> None:
+        effective, precoder = (torch.cat(parts) for parts in zip(*self.validated, strict=True))
+        self.validated.clear()
+        metrics = vars(self.job.scenario.measure(effective, precoder))
+        seconds = self._seconds() + time.perf_counter() - self.began
+        self.history.append(
+            {**means({name: value.numpy() for name, value in metrics.items()}), "seconds": seconds}
+        )
+        loss = float(self._loss(effective, precoder))
+        if loss < self.best["loss"] - self.settings.tolerance:
+            self.best = {"loss": loss, "round": len(self.history), "phases": self._phases().detach()}
+
+    def result(self) -> Result:
+        began, shared = time.perf_counter(), wrap(self.best["phases"], self.scenario.phase_bits)
+        batches = torch.from_numpy(self.job.channels).split(self.settings.batch_size)
+        precoder = torch.cat([self._precode(self.stack(h, shared), MOST_SCA_STEPS) for h in batches]).numpy()
+        phases = np.tile(shared.numpy(), (len(precoder), 1, 1))
+        return Result(
+            settings=self.settings,
+            channels=self.job.channels,
+            phases=phases,
+            precoder=precoder,
+            **self.score(self.job.channels, phases, precoder),
+            history=curves(self.history),
+            solve_seconds=self._seconds() + time.perf_counter() - began,
+            stopped=self.stopped or "interrupted",
+        )
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["learning"] = {"history": self.history, "best": self.best}
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.load_state_dict(checkpoint["state_dict"])
+        self.optimizer.load_state_dict(checkpoint["optimizer_states"][0])
+        self.rounds_done, self.best = checkpoint["learning"]["history"], checkpoint["learning"]["best"]
+
+    def _phases(self) -> Tensor:
+        """On the grid if there is one, with the gradient passed straight through the rounding."""
+        phases = self.stack.phases
+        return wrap(phases.detach(), self.scenario.phase_bits) + (phases - phases.detach())
+
+    def _precode(self, effective: Tensor, iterations: int) -> Tensor:
+        start = move_a_stream(self.scenario, effective, self.sca.initial(effective))
+        return self.sca(effective, start, iterations=iterations, tolerance=self.settings.tolerance / 10)
+
+    def _loss(self, effective: Tensor, precoder: Tensor) -> Tensor:
+        scenario, metrics = self.scenario, self.scenario.measure(effective, precoder)
+        loss = -(metrics.ee if scenario.objective == "ee" else metrics.se).mean().log()
+        if scenario.floor:
+            loss = loss + _FLOOR_WEIGHT * metrics.shortfall.mean() / (scenario.K * scenario.floor)
+        return loss
+
+    def _seconds(self) -> float:
+        return self.history[-1]["seconds"] if self.history else 0.0
