@@ -6,7 +6,7 @@ import numpy as np
 
 from simtorch.channels.files.spelling import words
 from simtorch.channels.files.stored import Stored, listed
-from simtorch.channels.files.text_table import TextTable, check_width
+from simtorch.channels.files.text_table import TextTable
 from simtorch.errors import InputError
 
 MAX_ROWS = 100_000
@@ -24,9 +24,7 @@ def text_columns(table: TextTable) -> list[Stored]:
         raise InputError(f"line {rows[0][0]} has {len(rows[0][1])} columns, under no known header. {_NAMES}")
     names = header or ["phase", "amplitude"]
     places = _places(names)
-    for row in rows:
-        check_width(row, len(names))
-    values = np.array([table.reals(row, places) for row in rows]).reshape(-1, 2)
+    values = np.array([table.reals(row, places, len(names)) for row in rows]).reshape(-1, 2)
     return [Stored("", values.shape, False, lambda: values)]
 
 

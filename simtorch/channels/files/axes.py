@@ -73,29 +73,29 @@ def inferred_axes(array: Stored, name: str, given: GivenSizes) -> Axes:
     if array.axes:
         return Axes(array.axes, array.shape)
     readings = _readings(array)
-    if name == DEFAULT_KEY:
-        usual = [axes for axes in readings if axes.letters.replace("C", "") == "SKN" and _is_possible(axes)]
+    possible = [axes for axes in readings if not _fault(axes)]
+    if name == DEFAULT_KEY and len(array.shape) >= 3:
+        usual = [axes for axes in possible if axes.letters.replace("C", "") == "SKN"]
         if len(usual) == 1:
             return usual[0]
-    possible = [axes for axes in readings if _is_possible(axes)]
+        if not usual and array.is_complex:  # its name says SKN, so no other order is assumed
+            raise _refusal(array, readings[0], possible)
+    if not possible:
+        raise _refusal(array, readings[0], [])
+    if array.shape[0] == 1 and given.K != 1:
+        single = [axes for axes in possible if axes.shape[0] == 1 and axes.shape[1] <= _FEW_USERS]
+        possible = single or possible
     fitting = [axes for axes in possible if not given.contradiction(*axes.shape[1:])]
-    if given.K != 1:
-        fitting = _as_one_realisation(array, fitting, possible)
-    is_default_impossible = name == DEFAULT_KEY and len(array.shape) == 3
-    if len(fitting) == 1 and not is_default_impossible:
-        return fitting[0]
-    if fitting:
+    if not fitting:
+        raise InputError(
+            f"{given.contradiction(*possible[0].shape[1:])} in {array} as {possible[0].letters}, and no "
+            "other order of axes fits. Leave the setting out, or give data.axes."
+        )
+    if len(fitting) > 1:
         raise InputError(
             f"the axes of {array} cannot be told apart. Add the one that holds: {listed(fitting)}."
         )
-    if possible:
-        contradiction = given.contradiction(*possible[0].shape[1:])
-        raise InputError(
-            f"{contradiction} in {array} as {possible[0].letters}, and no other order of axes fits. "
-            "Leave the setting out, or give data.axes."
-        )
-    fault = shape_fault(readings[0].shape) or "there are more users than elements. Give data.axes if so."
-    raise InputError(f"no order of axes fits {array}. As {readings[0].letters}, {fault}")
+    return fitting[0]
 
 
 def _readings(array: Stored) -> list[Axes]:
@@ -111,8 +111,9 @@ def _readings(array: Stored) -> list[Axes]:
             f"{array} has {len(shape)} axes. Give data.axes: S, K and N in the order of those longer "
             f"than 1, {_SIMULATOR_HINT}."
         )
-    orders = ("".join(order) for order in itertools.permutations("SKNC"[: max(3, len(shape))], len(shape)))
-    readings = [Axes(letters, shape) for letters in orders if "N" in letters]
+    letters = "SKNC"[: len(shape)] if len(shape) > 2 else "KN"  # a matrix is one realisation
+    orders = ("".join(order) for order in itertools.permutations(letters, len(shape)))
+    readings = [Axes(order, shape) for order in orders if "N" in order]
     readings = [axes for axes in readings if "C" not in axes.letters or shape[axes.letters.index("C")] == 2]
     # Orders that differ only in axes of length 1 read the same.
     distinct: dict[tuple[str, ...], Axes] = {}
@@ -120,17 +121,16 @@ def _readings(array: Stored) -> list[Axes]:
         distinct.setdefault(
             tuple(a for a, length in zip(axes.letters, shape, strict=True) if length > 1), axes
         )
-    return sorted(distinct.values(), key=lambda axes: axes.letters not in ("SKN", "KN"))
+    return list(distinct.values())
 
 
-def _is_possible(axes: Axes) -> bool:
+def _fault(axes: Axes) -> str | None:
+    """Why a reading is not one to infer, if it is not."""
     _, K, N = axes.shape
-    return shape_fault(axes.shape) is None and K <= N and N > 1
+    too_few = f"{N} elements cannot serve {K} users. If that is meant, give data.axes={axes.letters}."
+    return shape_fault(axes.shape) or (too_few if max(K, 2) > N else None)
 
 
-def _as_one_realisation(array: Stored, fitting: list[Axes], possible: list[Axes]) -> list[Axes]:
-    """A matrix is users by elements, not the draws of a single user, unless K=1 or `data.axes` says so."""
-    single = [axes for axes in possible if axes.shape[0] == 1]
-    is_matrix = len(array.shape) == 2 and bool(single)
-    is_batch_of_one = array.shape[0] == 1 and any(axes.shape[1] <= _FEW_USERS for axes in single)
-    return [axes for axes in fitting if axes in single] if is_matrix or is_batch_of_one else fitting
+def _refusal(array: Stored, usual: Axes, others: list[Axes]) -> InputError:
+    choices = f" These would fit: {listed(others)}." if others else ""
+    return InputError(f"in {array} as {usual.letters}, {_fault(usual)}{choices}")

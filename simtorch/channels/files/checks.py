@@ -79,6 +79,6 @@ def gain_warning(channels: np.ndarray, link_gain_db: float) -> str | None:
     else:
         remedy = f"link_gain_db={PAPER_GAIN_DB - own_db:.1f} gives the paper's {PAPER_GAIN_DB} dB"
     return (
-        f"The mean gain of an element is {total_db:.1f} dB with link_gain_db={link_gain_db:g}. "
+        f"The mean gain of an element is {total_db:z.1f} dB with link_gain_db={link_gain_db:g}. "
         f"{cause}: {remedy}."
     )

@@ -33,6 +33,6 @@ def _dotted(key: str) -> str:
 
 def _candidates(arrays: list[Stored]) -> list[Stored]:
     """Arrays that can hold complex values; failing those, the real ones. The largest come first."""
-    whole = [array for array in arrays if array.size > 1 and not array.in_stack]
+    whole = [array for array in arrays if (array.size > 1 or not array.name) and not array.in_stack]
     likely = [array for array in whole if array.is_complex or (len(array.shape) > 2 and 2 in array.shape)]
     return sorted(likely or whole, key=lambda array: -array.size)

@@ -1,14 +1,13 @@
 """Channels as a table of sample, user, element, real and imag, with its rows in any order."""
 
 import math
-from array import array
 from dataclasses import dataclass
 
 import numpy as np
 
 from simtorch.channels.files.spelling import words
 from simtorch.channels.files.stored import Stored, from_parts
-from simtorch.channels.files.text_table import TextTable, check_width
+from simtorch.channels.files.text_table import TextTable
 from simtorch.errors import InputError
 from simtorch.settings.limits import MAX_ATOMS, MAX_SAMPLES, MAX_USERS
 
@@ -39,21 +38,14 @@ def long_columns(cells: list[str]) -> LongColumns | None:
         return None
     for name, places in found.items():
         if len(places) > 1 or (not places and name != "sample"):
-            raise InputError(f"the header has {len(places) or 'no'} columns for {name}. Use {HEADER}.")
+            raise InputError(f"the header has {len(places)} columns for {name}. Use {HEADER}.")
     return LongColumns({name: places[0] for name, places in found.items() if places}, len(cells))
 
 
 def read_long_table(table: TextTable, columns: LongColumns) -> Stored:
     """The [S, K, N] array. Every combination of sample, user and element must have exactly one row."""
     places = list(columns.places.values())
-    numbers, lines = array("d"), array("q")
-    for row in table.values():
-        check_width(row, columns.width)
-        numbers.extend(table.reals(row, places))
-        lines.append(row[0])
-    if not lines:
-        raise InputError("it has a header and no rows. Save the table again.")
-    cells = np.frombuffer(numbers).reshape(len(lines), len(places))
+    lines, cells = map(np.concatenate, zip(*table.real_blocks(places, columns.width), strict=True))
     parts = np.abs(cells[:, -2:])
     last = parts[-1, int(places[-1] > places[-2])]
     if not table.ends_in_newline and len(lines) > 1 and last > _CUT_JUMP * parts[:-1].max() > 0:
@@ -65,7 +57,7 @@ def read_long_table(table: TextTable, columns: LongColumns) -> Stored:
     return Stored("", channels.shape, True, lambda: channels, axes="SKN")
 
 
-def _whole(name: str, values: np.ndarray, lines: array) -> np.ndarray:
+def _whole(name: str, values: np.ndarray, lines: np.ndarray) -> np.ndarray:
     good = (values >= 0) & (values <= _MOST[name]) & (values == np.floor(values))
     if not good.all():
         at = int(good.argmin())
@@ -76,7 +68,7 @@ def _whole(name: str, values: np.ndarray, lines: array) -> np.ndarray:
     return values.astype(np.int64)
 
 
-def _arrangement(counters: dict[str, np.ndarray], lines: array) -> tuple[list[int], np.ndarray]:
+def _arrangement(counters: dict[str, np.ndarray], lines: np.ndarray) -> tuple[list[int], np.ndarray]:
     """The array's shape, and the order of rows that fills it. Allocates by the rows, never by the shape."""
     firsts = {name: min(1, int(values.min())) for name, values in counters.items()}
     # Elements from 0 and users from 1 is how a table looks that has lost user 0.

@@ -66,8 +66,7 @@ def _check_complex(values: np.ndarray, units: np.ndarray, rows: list[Row], ends_
     """Refuses real numbers among complex ones, where they are more likely labels or halves than channels."""
     if not ends_in_newline and not units[-1, -1] and units.sum() == units.size - 1:
         raise InputError(f"it seems cut short within the last number of line {rows[-1][0]}. Copy it again.")
-    is_bare = ~units & (values != 0)
-    for kind, bare in (("line", is_bare.all(axis=1)), ("column", is_bare.all(axis=0))):
+    for kind, bare in (("line", ~units.any(axis=1) & values.any(axis=1)), ("column", ~units.any(axis=0))):
         if bare.any():
             at = int(bare.argmax())
             raise InputError(

@@ -68,7 +68,7 @@ def read_channels(
     sizes = f"S={S}{f' of {len(values)}' if len(values) > S else ''}, K={K}, N={N}"
     return ChannelFile(
         channels,
-        f"{data.path}: {array}, {', '.join(notes)}; {sizes}, mean gain {mean_gain_db(channels):.1f} dB",
+        f"{data.path}: {array}, {', '.join(notes)}; {sizes}, mean gain {mean_gain_db(channels):z.1f} dB",
     )
 
 

@@ -1,6 +1,7 @@
 """Numbers and headings as programs, spreadsheets and people write them."""
 
 import re
+from contextlib import suppress
 
 _SIGN = re.compile(r"\s*([+-])\s*")
 _UNIT = re.compile(r"(?<=[\d.nfy])\s*\*?\s*(?:im|i|j)(?=\s*\)?$)")
@@ -11,9 +12,14 @@ _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 def number(cell: str) -> complex | None:
     """The value of `1.5`, `1,5`, `1+2i`, `(1+2j)`, `1 - 2i` or `1+-2i`; None for anything else."""
+    if cell.isascii() and "_" not in cell:
+        with suppress(ValueError):  # most cells are plain, and need none of the below
+            return float(cell)
     text = cell.lower().replace("−", "-").replace(",", ".")
     text = _UNIT.sub("j", _SIGN.sub(r"\1", text).replace("+-", "-"))
     if "_" in text or text.strip("(+-)") == "j":  # Python would read 1_0 and a bare j
+        return None
+    if text.startswith("(") and "j" not in text:  # in a spreadsheet, (1.5) is negative
         return None
     try:
         return complex(text)

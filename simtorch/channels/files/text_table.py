@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO, TypeVar
 
-from simtorch.channels.files.spelling import is_data, number
+import numpy as np
+
+from simtorch.channels.files.spelling import is_data, is_meant_as_number, number
 from simtorch.errors import InputError
 from simtorch.settings.fields import shown
 
@@ -24,11 +26,12 @@ _MARKS = (
 )
 _MAX_LINE_CHARACTERS = 2**21  # a row of the most atoms takes about a million
 _MAX_TITLE_ROWS = 200
+_BLOCK_LINES = 2048
 _SAMPLE_CHARACTERS = 2**15  # from which the separator is told
 
 
 class TextTable:
-    """The rows of an open text file. `heading` or `values` starts the one pass through it."""
+    """The rows of an open text file, in one pass: `heading` first, then `values` or `real_blocks`."""
 
     def __init__(self, stream: TextIO) -> None:
         self.ends_in_newline = True  # known once the last row is read
@@ -38,21 +41,25 @@ class TextTable:
             raise InputError("it is not text, nor .mat, .npy, .npz, HDF5 or .pt. Save it as one of these.")
         self._separator = max(_SEPARATORS, key=lambda mark: _numeric_share(sample.split("\n"), mark))
         stream.seek(0)
-        self._rows = self._read(stream)
+        self._lines = self._read(stream)
 
     def heading(self, recognise: Callable[[list[str]], Columns | None]) -> Columns | None:
-        """Passes over titles, up to a header that `recognise` makes sense of or else the first values."""
-        for line, cells in itertools.islice(self._rows, _MAX_TITLE_ROWS):
-            if (columns := recognise(cells)) is not None:
+        """Passes over titles and units, and returns the last header above the values that is recognised."""
+        columns = None
+        for line, text in itertools.islice(self._lines, _MAX_TITLE_ROWS):
+            cells = _split(text, self._separator)
+            if not cells:
+                continue
+            if _is_comment(cells) or not (any(map(is_meant_as_number, cells)) if columns else is_data(cells)):
+                columns = recognise(cells) or columns
+            else:
+                self._lines = itertools.chain([(line, text)], self._lines)
                 return columns
-            if is_data(cells) and not _is_comment(cells):
-                self._rows = itertools.chain([(line, cells)], self._rows)
-                return None
         raise InputError("it has no rows of numbers near its start. Save the values as a table.")
 
     def values(self) -> Iterator[Row]:
         """The rows after the heading."""
-        return (row for row in self._rows if not _is_comment(row[1]))
+        return self._rows(self._lines)
 
     def number(self, cell: str, line: int, column: int) -> complex:
         """A cell's value. `column` counts from 0."""
@@ -65,22 +72,48 @@ class TextTable:
         self._note_decimal_marks(cell, line)
         return value
 
-    def reals(self, row: Row, columns: Iterable[int]) -> list[float]:
-        """The real numbers in some columns of a row."""
+    def reals(self, row: Row, columns: list[int], width: int) -> list[float]:
+        """The real numbers in some of the `width` columns of a row."""
         line, cells = row
-        try:  # the short way, for the millions of plain rows of a long table
-            chosen = [cells[column] for column in columns]
-            text = "".join(chosen)
-            if "_" not in text:
-                values = [float(cell.replace(",", ".")) for cell in chosen]
-                self._note_decimal_marks(text, line)
-                return values
-        except (ValueError, IndexError):
-            pass
+        if len(cells) > width:
+            raise InputError(
+                f"line {line} has {len(cells)} values for {width} columns. "
+                "With decimal commas, separate the columns by semicolons."
+            )
         numbers = [self.number(cells[at] if at < len(cells) else "", line, at) for at in columns]
         if any(value.imag for value in numbers):
             raise InputError(f"line {line} has a complex number in a column of real ones. Correct it.")
         return [value.real for value in numbers]
+
+    def real_blocks(self, columns: list[int], width: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """`reals` of all rows after the heading, in blocks: [rows] line numbers and [rows, columns] values."""
+        while block := list(itertools.islice(self._lines, _BLOCK_LINES)):
+            values = self._plain_block(block, width)
+            if values is not None:
+                yield np.array([line for line, _ in block]), values[:, columns]
+            elif rows := list(self._rows(block)):
+                yield (
+                    np.array([row[0] for row in rows]),
+                    np.array([self.reals(r, columns, width) for r in rows]),
+                )
+
+    def _plain_block(self, block: list[tuple[int, str]], width: int) -> np.ndarray | None:
+        """The fast way through lines that hold nothing but numbers, with the decimal mark seen so far."""
+        text = "".join(text for _, text in block)
+        marks = {mark for mark in ".," if mark in text and mark != self._separator}
+        if not marks <= self._decimal_marks.keys():
+            return None
+        lines = (text.replace(",", ".") if "," in marks else text).splitlines()
+        try:
+            values = np.loadtxt(lines, delimiter=self._separator.strip(" ") or None, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return values if values.shape == (len(block), width) else None
+
+    def _rows(self, lines: Iterable[tuple[int, str]]) -> Iterator[Row]:
+        for line, text in lines:
+            if (cells := _split(text, self._separator)) and not _is_comment(cells):
+                yield line, cells
 
     def _note_decimal_marks(self, text: str, line: int) -> None:
         marks = self._decimal_marks
@@ -93,13 +126,13 @@ class TextTable:
                 "group thousands. Use one decimal mark, and no grouping."
             )
 
-    def _read(self, stream: TextIO) -> Iterator[Row]:
+    def _read(self, stream: TextIO) -> Iterator[tuple[int, str]]:
         for line, text in enumerate(iter(lambda: stream.readline(_MAX_LINE_CHARACTERS), ""), 1):
             if len(text) == _MAX_LINE_CHARACTERS:
                 raise InputError(f"line {line} is too long to be a row of a table. Save the array as .npz.")
             self.ends_in_newline = text.endswith("\n")
-            if cells := _split(text, self._separator):
-                yield line, cells
+            if not text.isspace():
+                yield line, text
 
 
 @contextmanager
@@ -109,16 +142,6 @@ def open_table(path: Path) -> Iterator[TextTable]:
         start = raw.read(1024)
     with path.open(encoding=_encoding(start), errors="replace") as stream:
         yield TextTable(stream)
-
-
-def check_width(row: Row, width: int) -> None:
-    """Refuses a row with more cells than the table has columns."""
-    line, cells = row
-    if len(cells) > width:
-        raise InputError(
-            f"line {line} has {len(cells)} values for {width} columns. "
-            "With decimal commas, separate the columns by semicolons."
-        )
 
 
 def _encoding(start: bytes) -> str:
