@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,8 +65,12 @@ class Job:
         return self.channels
 
 
-def prepare(settings: Settings, channels: Any = None) -> Job:
-    """Reads or draws the channels, unless they are given as a NumPy or torch array [S, K, N] or [K, N]."""
+def prepare(settings: Settings, channels: Any = None, read: Callable[..., Any] = read_channels) -> Job:
+    """Reads or draws the channels, unless they are given as a NumPy or torch array [S, K, N] or [K, N].
+
+    Args:
+        read: Lets many jobs share one reading of a file.
+    """
     check_choices(settings)
     source = None
     if channels is not None:
@@ -76,7 +81,7 @@ def prepare(settings: Settings, channels: Any = None) -> Job:
     elif settings.data.path is not None:
         first = None if settings.csi == "statistical" else settings.samples
         sizes = {key: getattr(settings, key) for key in ("K", "N", "Nx", "Ny")}
-        loaded = read_channels(settings.data, **sizes, samples=first)
+        loaded = read(settings.data, **sizes, samples=first)
         channels, source = loaded.channels, loaded.description
     doubt = None if channels is None else gain_warning(channels, settings.link_gain_db)
     if channels is not None and settings.csi == "statistical":
@@ -100,7 +105,8 @@ def amplification_warning(scenario: Scenario) -> str | None:
         return None
     return (
         f"the propagation model amplifies here (norm {norm:.3f} across a gap of "
-        f"{scenario.geometry.gap_wl:.2g} wavelengths), which flatters the result. passive=true scales it to 1."
+        f"{scenario.geometry.gap_wl:.2g} wavelengths), which flatters the result. "
+        "passive=true scales it to 1."
     )
 
 
@@ -151,6 +157,6 @@ def _check_strength(job: Job) -> None:
     worst = snr_db[np.argmax(abs(snr_db))]
     if not _SNR_RANGE_DB[0] <= worst <= _SNR_RANGE_DB[1]:
         raise InputError(
-            f"With link_gain_db={link_gain_db:g}, one atom gives an SNR of {worst:.0f} dB, which no radio link "
+            f"With link_gain_db={link_gain_db:g}, one atom gives an SNR of {worst:.0f} dB, which no link "
             f"has. Check the channels' units and the noise, or set link_gain_db={link_gain_db - worst:.0f}."
         )

@@ -23,8 +23,8 @@ class Result:
         se: [S], bit/s/Hz, summed over the users.
         sinr: [S, K], linear.
         feasible: [S]. Where it is False, the design is the one of least summed shortfall that was found.
-        history: After each round, the means `ee` (bit/J), `ee_served`, `se`, `active_rf` and `outage`, and
-            the `seconds` spent so far.
+        history: After each round, the means `ee` (bit/J), `ee_served`, `se`, `active_rf` and `outage`, the
+            spread `ee_served_std` over the realisations, and the `seconds` spent so far.
         stopped: Why it ended.
     """
 
@@ -80,7 +80,8 @@ class Scorer:
 def means(scores: dict[str, np.ndarray]) -> dict[str, float]:
     """One round's entry of the history, but for its time."""
     values = scores | {"ee_served": scores["ee"] * scores["feasible"], "outage": ~scores["feasible"]}
-    return {key: float(values[key].mean()) for key in ("ee", "ee_served", "se", "active_rf", "outage")}
+    entry = {key: float(values[key].mean()) for key in ("ee", "ee_served", "se", "active_rf", "outage")}
+    return entry | {"ee_served_std": float(values["ee_served"].std())}
 
 
 def curves(history: list[dict[str, float]]) -> dict[str, np.ndarray]:

@@ -143,7 +143,7 @@ def _positions(given: Any) -> Positions | None:
     if given is None:
         return None
     try:
-        rows = [tuple(row) for row in given]
+        rows: list[Any] = [tuple(row) for row in given]
         good = all(len(row) == 3 and all(isinstance(v, Real) and abs(v) < 1e9 for v in row) for row in rows)
     except TypeError:
         rows, good = [], False
@@ -166,6 +166,7 @@ def _check_memory(settings: Settings) -> None:
     needed = (S + training) * 16 * K * N + S * design * (2 + 2 * starts)
     if needed > limits.MAX_RUN_BYTES:
         raise InputError(
-            f"samples={S} with M={settings.M}, N={N}, K={K} and starts={starts} needs {needed / 2**30:.0f} GiB; "
-            f"the limit is {limits.MAX_RUN_BYTES // 2**30} GiB. Use fewer samples a run, and vary the seed."
+            f"samples={S} with M={settings.M}, N={N}, K={K} and starts={starts} needs "
+            f"{needed / 2**30:.0f} GiB; the limit is {limits.MAX_RUN_BYTES // 2**30} GiB. "
+            "Use fewer samples a run, and vary the seed."
         )

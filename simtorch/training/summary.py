@@ -39,6 +39,8 @@ def _advice(result: Result) -> str:
     if settings.method == "digital":
         remedies.insert(0, "a method that designs the phases")
     return (
-        f"No realisation meets the floor of {settings.sinr_min_db:g} dB: the mean SINR is about {mean_db:.1f} dB. "
-        f"The figures above are those of the designs that came closest.\nWhat would help: {', '.join(remedies)}."
+        f"No realisation meets the floor of {settings.sinr_min_db:g} dB: "
+        f"the mean SINR is about {mean_db:.1f} dB.\n"
+        "The figures above are those of the designs that came closest.\n"
+        f"What would help: {', '.join(remedies)}."
     )

@@ -86,7 +86,7 @@ class TextTable:
         return [value.real for value in numbers]
 
     def real_blocks(self, columns: list[int], width: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """`reals` of all rows after the heading, in blocks: [rows] line numbers and [rows, columns] values."""
+        """`reals` of the rows after the heading, in blocks: [rows] line numbers, [rows, columns] values."""
         while block := list(itertools.islice(self._lines, _BLOCK_LINES)):
             values = self._plain_block(block, width)
             if values is not None:

@@ -36,6 +36,7 @@ class Kernel:
         # About the best transmit power, so that the variables are of order 1 however loose the limits are.
         self.unit_w = min(budget_w, power.eta * (power.static_w + chains * power.chain_w)) if ee else budget_w
         self.scenario = scenario
+        self.slots: np.ndarray
         self.slots, self.width = (
             (np.arange(geometry.N), padded(geometry.N)) if fft else mirrors.slots(geometry)
         )

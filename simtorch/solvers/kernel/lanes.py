@@ -89,7 +89,8 @@ def _define(operation: Any, instruction: str) -> None:
         return _lanes(_lanes, _lanes), emit
 
     apply: Any = intrinsic(define)
-    overload(operation, jit_options={"_nrt": False})(
+    options: Any = {"_nrt": False}
+    overload(operation, jit_options=options)(
         lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None
     )
 

@@ -47,7 +47,7 @@ def variables(model: Model) -> int:
 
 
 class Convolution:
-    """Applies W by FFT when the compiled code calls back: Numba has no FFT, and at this size a call is free."""
+    """Applies W by FFT when the compiled code calls back: Numba has no FFT, and a call costs little."""
 
     def __init__(self, spectrum: np.ndarray, Nx: int, Ny: int, fields: np.ndarray) -> None:
         self.spectrum, self.shape = spectrum.astype(np.complex64), (Ny, Nx)
