@@ -4,7 +4,8 @@ Hydra's own entry point is not used: it would make folders before the settings a
 mistake with a traceback.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from dataclasses import Field
 from typing import Any
 
 from hydra import compose, initialize_config_dir
@@ -17,7 +18,7 @@ from omegaconf import OmegaConf
 from simtorch.errors import InputError
 from simtorch.settings.configs import CONFIGS
 from simtorch.settings.fields import check_keys, shown
-from simtorch.settings.schema import FIELDS, Settings
+from simtorch.settings.schema import Settings
 
 # Taken as typed: Hydra's grammar has no room for the spaces, brackets and accents that paths have.
 _TEXT_KEYS = (
@@ -61,11 +62,11 @@ def parse(arguments: list[str], known: Collection[str]) -> dict[str, Any]:
     return given
 
 
-def settings_help() -> str:
+def settings_help(fields: Mapping[str, Field], defaults: Mapping[str, Any]) -> str:
     rows = []
-    for key, field in FIELDS.items():
+    for key, field in fields.items():
         choices = f" ({', '.join(field.metadata['choices'])})" if field.metadata["choices"] else ""
-        rows.append(f"  {f'{key}={shown(field.default)}':<28}{field.metadata['meaning']}{choices}")
+        rows.append(f"  {f'{key}={shown(defaults[key])}':<28}{field.metadata['meaning']}{choices}")
     return "\n".join(rows)
 
 

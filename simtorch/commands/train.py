@@ -12,7 +12,7 @@ from simtorch.commands.exits import carry_on_with, short_errors
 from simtorch.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.rules import check_early
-from simtorch.settings.schema import Settings
+from simtorch.settings.schema import FIELDS, Settings
 from simtorch.storage import names
 from simtorch.storage.atomic import new_name
 
@@ -33,7 +33,7 @@ usage: python train.py [-m] [key=value ...]
 def main(argv: list[str] | None = None) -> None:
     argv = sys.argv[1:] if argv is None else argv
     if {"-h", "--help"} & set(argv):
-        print(_USAGE + arguments.settings_help())
+        print(_USAGE + arguments.settings_help(FIELDS, arguments.load("train")))
         return
     with short_errors():
         defaults, keys = arguments.load("train"), [word for word in argv if word not in ("-m", "--multirun")]

@@ -1,1 +1,1 @@
-"""Comparisons, studies and their figures."""
+"""Comparisons and studies, with their tables, figures and pages."""

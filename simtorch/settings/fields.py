@@ -41,9 +41,16 @@ def check_keys(given: Iterable[str], known: Collection[str]) -> None:
             raise InputError(f"{key} is not a setting. {remedy}")
 
 
-def shown(value: object) -> str:
+def typed(value: object) -> str:
     """A value as it is typed on the command line."""
-    text = "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    if isinstance(value, float):
+        return str(float(value)).removesuffix(".0")
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def shown(value: object) -> str:
+    """The same, cut to fit a message."""
+    text = typed(value)
     return text if len(text) <= 60 else text[:57] + "..."
 
 

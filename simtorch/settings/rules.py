@@ -103,6 +103,12 @@ def check_choices(settings: Settings) -> None:
         )
 
 
+def essentials(settings: Settings) -> dict[str, Any]:
+    """The settings that decide a result. A file counts by what it holds, and not by how it was found."""
+    aside = ("threads", "batch_size", "atom_response")
+    return {key: value for key, value in settings.to_dict().items() if key not in aside and "." not in key}
+
+
 def check_not_drawn(settings: Settings) -> None:
     for key in _changed(settings, _DRAWING_KEYS):
         raise InputError(f"{_typed(settings, key)} is for drawn channels, but these are given. Leave it out.")

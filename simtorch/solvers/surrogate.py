@@ -57,11 +57,12 @@ def surrogate(L: int, K: int, diagonal: bool) -> CvxpyLayer:
     ]
     for k in range(K):
         signal = terms.signal_real[k] @ real[:, k] - terms.signal_imag[k] @ imag[:, k]
-        disturbance = terms.noise[k]
-        if others := [j for j in range(K) if j != k]:
-            a, b, c, d = terms.leak_real[k], terms.leak_imag[k], real[:, others], imag[:, others]
-            disturbance = disturbance + cp.sum_squares(cp.hstack([a @ c - b @ d, a @ d + b @ c]))
-        constraints.append(2 * signal >= gain[k] + disturbance)
+        others = [j for j in range(K) if j != k]
+        # A lone user leaks nothing, but a layer must use each of its parameters.
+        a, b = terms.leak_real[k], terms.leak_imag[k]
+        c, d = (part[:, others] if others else 0 * part for part in (real, imag))
+        leaked = cp.sum_squares(cp.hstack([a @ c - b @ d, a @ d + b @ c]))
+        constraints.append(2 * signal >= gain[k] + terms.noise[k] + leaked)
     problem = cp.Problem(cp.Maximize(2 * root - terms.price @ power - terms.fine @ slack), constraints)
     return CvxpyLayer(problem, parameters=list(terms), variables=parts)
 

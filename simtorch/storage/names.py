@@ -3,9 +3,10 @@
 from pathlib import Path
 
 from simtorch.errors import InputError
-from simtorch.storage.atomic import check_writable
+from simtorch.storage.atomic import check_writable, new_name
 
-RUNS = Path("runs")
+RUNS, REPORTS = Path("runs"), Path("reports")
+REPORT_MARK = ".report"  # in the folder of a comparison or a study
 SETTINGS, SUMMARY, RESULTS = "settings.yaml", "summary.json", "results.npz"
 INPUTS, CHECKPOINT = "resume-inputs.npz", "last.ckpt"
 MATLAB_RESULTS, MATLAB_SCRIPT, PHASES = "results.mat", "check_design.m", "phases.csv"
@@ -40,9 +41,18 @@ def check_free(out: Path) -> None:
             )
 
 
+def report_folder(out: str | None, label: str) -> Path:
+    """Where a comparison or a study goes, checked but not yet made."""
+    folder = Path(out).expanduser() if out else new_name(REPORTS, label)
+    check_writable(folder)
+    return folder
+
+
 def newest_run() -> Path | None:
     """The run under `runs/` that was started last."""
     found = [*RUNS.glob(f"*/{SETTINGS}"), *RUNS.glob(f"*/*/{SETTINGS}")]
-    # Not one that is half made, nor a baseline in a comparison's folder, which holds a lock.
-    own = [path for path in found if path.parent.name[0] != "." and not (path.parents[1] / ".lock").exists()]
+    # Not one that is half made, nor a baseline of a comparison.
+    own = [
+        path for path in found if path.parent.name[0] != "." and not (path.parents[1] / REPORT_MARK).exists()
+    ]
     return max(own, key=lambda path: path.stat().st_mtime_ns).parent if own else None

@@ -113,13 +113,13 @@ def read_finished(folder: Path) -> tuple[Job, Result]:
     return Job(settings, result.channels, stored.get("atom_amplitudes"), warnings=warnings), result
 
 
-class _NewerFormat(InputError):
-    pass
+class NewerFormat(InputError):
+    """A file that is sound, but that only a later release can read."""
 
 
 def check_version(path: Path, version: Any) -> None:
     if version > FORMAT_VERSION:
-        raise _NewerFormat(f"{path} has format {version}; this simtorch reads {FORMAT_VERSION}. Upgrade it.")
+        raise NewerFormat(f"{path} has format {version}; this simtorch reads {FORMAT_VERSION}. Upgrade it.")
 
 
 @contextlib.contextmanager
@@ -127,7 +127,7 @@ def reading(path: Path, remedy: str = "Restore it from a copy, or train the run 
     """A damaged file fails in as many ways as there are parsers; they all become one message."""
     try:
         yield
-    except _NewerFormat:
+    except NewerFormat:
         raise
     except Exception as error:
         cause = str(error).partition("\n")[0][:100] or type(error).__name__

@@ -1,0 +1,74 @@
+"""`evaluate.py` without a study."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from simtorch.commands.arguments import load
+from simtorch.commands.exits import carry_on_with
+from simtorch.commands.train import start
+from simtorch.errors import InputError
+from simtorch.settings.configs import METHODS
+from simtorch.settings.fields import shown
+from simtorch.settings.schema import FIELDS, Settings
+from simtorch.storage import names
+from simtorch.storage.atomic import exclusive, new_name
+
+BASELINE_KEYS = ("samples", "starts", "rounds", "sdp_backend", "batch_size", "threads")
+
+
+def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
+    values = defaults | given
+    for key in given.keys() - {"run", "baselines", "study", "out", *BASELINE_KEYS}:
+        raise InputError(
+            f"{key}={shown(given[key])} has no effect on a comparison, which takes its run's settings. "
+            "Add a study, or leave it out."
+        )
+    methods = _methods(values["baselines"])
+    changes = {key: given[key] for key in BASELINE_KEYS if given.get(key) is not None}
+    Settings.from_dict(changes)
+    out = names.report_folder(values["out"], "comparison")
+    run = Path(values["run"]).expanduser() if values["run"] else names.newest_run() or _default_run()
+    names.check_is_run(run)
+
+    from simtorch.reports.comparison import baselines
+    from simtorch.reports.comparison.report import publish
+    from simtorch.storage.run_folder import read_finished
+
+    job, result = read_finished(run)
+    count = int(changes.get("samples", len(result.ee)))
+    if count > len(result.ee):
+        raise InputError(f"samples={count}, but the run has only {len(result.ee)}. Give at most that.")
+    jobs, notes = baselines.plan(job, methods, changes, asked="baselines" in given)
+    for method, baseline in jobs.items():
+        baselines.check_reusable(out / method, baseline)
+    for warning in job.warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+    print(f"Comparing {run} in {out}")
+    out.mkdir(parents=True, exist_ok=True)
+    with exclusive(out), carry_on_with(f"the same command, with out={out}"):
+        (out / names.REPORT_MARK).touch()
+        entries = [baselines.Entry(f"{job.settings.method} (run)", baselines.first(result, count))]
+        for position, (method, baseline) in enumerate(jobs.items(), 1):
+            label = f"{method} ({position} of {len(jobs)})"
+            entries.append(baselines.Entry(method, baselines.finish(out / method, baseline, label)))
+        print(publish(out, run, job, entries, notes))
+
+
+def _methods(given: Any) -> list[str]:
+    methods = given if isinstance(given, list) else [] if given is None else [given]
+    for method in methods:
+        if method not in METHODS:
+            raise InputError(
+                f"baselines has {shown(method)}, which is no method. Give some of {', '.join(METHODS)}."
+            )
+    return list(dict.fromkeys(methods))
+
+
+def _default_run() -> Path:
+    print(f"There is no run in {names.RUNS}/ yet, so the default one is trained first.")
+    settings = Settings.from_dict({key: value for key, value in load("train").items() if key in FIELDS})
+    folder = new_name(names.RUNS, settings.method)
+    names.check_free(folder)
+    start(folder, settings)
+    return folder

@@ -1,0 +1,41 @@
+"""`python evaluate.py` and `simtorch-evaluate`. Torch loads only once the settings are sound."""
+
+import dataclasses
+import sys
+
+from simtorch.commands import arguments
+from simtorch.commands.compare import BASELINE_KEYS, compare
+from simtorch.commands.exits import short_errors
+from simtorch.commands.study import run_study
+from simtorch.reports.studies.plan import STUDIES
+from simtorch.settings.launch import SLURM_KEYS, Launch
+from simtorch.settings.schema import FIELDS
+
+_USAGE = f"""Compares a run with the baselines, or sweeps a study.
+
+usage: python evaluate.py [key=value ...]
+
+  out=null                    The report's folder: a new one in reports/. The same one carries on
+
+A comparison:
+  run=null                    The run folder: the newest in runs/, or else a default run
+  baselines=[sdp,pga,wave,digital]
+  samples=null                Compare on the first ones only
+  For the baselines alone: {", ".join(key for key in BASELINE_KEYS if key != "samples")}
+
+A study takes the keys of train.py. Several values, as in M=2,3,4 or 'M=range(1,6)', sweep a key.
+  study=null                  {", ".join(STUDIES)}, or paper"""
+
+
+def main(argv: list[str] | None = None) -> None:
+    argv = sys.argv[1:] if argv is None else argv
+    with short_errors():
+        defaults = arguments.load("evaluate")
+        if {"-h", "--help"} & set(argv):
+            launch = {"slurm." * (f.name in SLURM_KEYS) + f.name: f for f in dataclasses.fields(Launch)}
+            print(_USAGE, arguments.settings_help(launch, defaults), sep="\n")
+            return
+        given = arguments.parse(
+            [word for word in argv if word not in ("-m", "--multirun")], [*defaults, *FIELDS]
+        )
+        (compare if (defaults | given)["study"] is None else run_study)(defaults, given)

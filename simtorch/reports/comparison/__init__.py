@@ -1,0 +1,1 @@
+"""A run beside the baselines, on its own channels."""

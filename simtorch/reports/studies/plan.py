@@ -1,0 +1,93 @@
+"""From a study's config and the user's settings to the grid of its points."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from simtorch.errors import InputError
+from simtorch.settings.configs import CONFIGS
+from simtorch.settings.fields import shown
+from simtorch.settings.rules import check_early, refusal
+from simtorch.settings.schema import Settings
+
+PAPER = ("convergence", "antennas", "power_qos", "antenna_power", "layers", "meta_power")
+STUDIES = tuple(sorted(path.stem for path in (CONFIGS / "study").glob("*.yaml")))
+MOST_POINTS = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """A file of `configs/study/`.
+
+    Args:
+        settings: What holds at every point.
+        grid: The swept keys. The first that has several values runs along x.
+        figures: Any of `ee`, `se`, `rounds` and `map`.
+        panels: The key that gets a panel for each value.
+        recommend: End by saying which M and N to build.
+    """
+
+    name: str
+    title: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    grid: dict[str, list[Any]]
+    figures: list[str]
+    panels: str | None = None
+    recommend: bool = False
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A study as the user has changed it.
+
+    Args:
+        keys: The grid's keys, swept or pinned to one value.
+        points: The settings of each point, not yet resolved.
+        notes: On methods that are left out.
+    """
+
+    study: Study
+    keys: tuple[str, ...]
+    points: tuple[Settings, ...]
+    notes: tuple[str, ...]
+
+
+def plan(name: str, fixed: Mapping[str, Any], swept: Mapping[str, list[Any]]) -> Plan:
+    """The user's `fixed` values pin a key of the grid, and `swept` ones replace it or add to it."""
+    if name not in STUDIES:
+        raise InputError(f"study={shown(name)} is not valid: give one of {', '.join(STUDIES)}, paper.")
+    study = Study(name=name, **yaml.safe_load((CONFIGS / "study" / f"{name}.yaml").read_text("utf-8")))
+    given = {key: value for key, value in {**fixed, **swept}.items() if value is not None}
+    shared, grid = {**study.settings, **fixed}, dict(study.grid)
+    if "data.path" in given or {"Nx", "Ny"} <= given.keys():  # N is the file's, or the product
+        shared["N"] = fixed.get("N")
+        if "N" in grid:
+            grid["N"] = [None]
+    grid |= {key: [fixed[key]] for key in grid if key in fixed} | dict(swept)
+    _check_grid(grid)
+    points, notes = {}, {}
+    for values in itertools.product(*grid.values()):
+        point = dict(zip(grid, values, strict=True))
+        settings = Settings.from_dict(shared | point)
+        if settings.csi == "statistical":
+            raise InputError("A study cannot honour csi=statistical. Use train.py -m to sweep it.")
+        if "method" not in given and len(grid.get("method", ())) > 1 and (reason := refusal(settings)):
+            notes[f"{reason.partition('. ')[0]}, and is left out."] = None
+            continue
+        check_early(settings)
+        points[repr(settings)] = settings  # a value that is given twice is one point
+    return Plan(study, tuple(grid), tuple(points.values()), tuple(notes))
+
+
+def _check_grid(grid: Mapping[str, list[Any]]) -> None:
+    for key, values in grid.items():
+        if not values:
+            raise InputError(f"{key} has no values. Give at least one.")
+    if len(grid.get("samples", ())) > 1:
+        raise InputError("samples cannot be swept: points are compared on the same realisations. Give one.")
+    if (count := math.prod(map(len, grid.values()))) > MOST_POINTS:
+        raise InputError(f"The grid has {count} points; the limit is {MOST_POINTS}. Sweep fewer values.")
