@@ -52,9 +52,7 @@ def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
         if whole_paper:
             print(f"\nAll studies: {page.write(out, 'The studies of arXiv 2504.15737', overview)}")
     if failures:
-        sys.exit(
-            f"Error: {len(failures)} of the points failed. The same command with out={out} tries again."
-        )
+        sys.exit(f"Error: {len(failures)} of the points failed. The same command with out={out} tries again.")
 
 
 def _is_sweep(key: str, value: Any) -> bool:

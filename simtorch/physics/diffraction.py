@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from simtorch.physics.geometry import Geometry
 
-FFT_FROM_ATOMS = 400  # the crossover that benchmarks/kernel.py measures
+_FFT_FROM_ATOMS = 300  # the crossover that benchmarks/speed.py measures
 _FULL_SVD_UP_TO_ATOMS = 1024  # beyond this a full SVD takes longer than a design
 
 
@@ -71,7 +71,7 @@ class Gap(nn.Module):
     def __init__(self, geometry: Geometry, fft: bool | None = None) -> None:
         super().__init__()
         self.geometry = geometry
-        self.fft = geometry.N >= FFT_FROM_ATOMS if fft is None else fft
+        self.fft = geometry.N >= _FFT_FROM_ATOMS if fft is None else fft
         # Held as pairs of reals: casting a module to a real dtype would drop an imaginary part.
         weights = layer_spectrum(geometry) if self.fft else layer_matrix(geometry)
         self.register_buffer("weights", torch.view_as_real(weights), persistent=False)

@@ -9,7 +9,7 @@ from simtorch.solvers.finish import finish
 from simtorch.solvers.kernel.layout import Goal
 from simtorch.solvers.kernel.pool import Pool
 from simtorch.solvers.method import Batch, Method, State
-from simtorch.solvers.starts import eased, random_starts
+from simtorch.solvers.starts import climb, eased, random_starts
 
 _KEPT = 4  # one candidate in this many survives each stage
 _SHAKE = 0.75 * TURN  # the range of the noise on each phase; much less, and the descent returns to its start
@@ -26,6 +26,8 @@ class Joint(Method):
             pool = random_starts(kernel, channels, randoms, self.starts)
         else:
             pool = self._restarts(channels, state, randoms, number)
+        if self.scenario.diagonal:
+            climb(kernel, pool, goal._replace(floors=False), steps)
         if number % 4 != 2:  # some rounds skip it: the best design may serve few users
             kernel.descend(eased(pool), goal._replace(floors=False), steps)
             kernel.spread_power(pool)

@@ -11,7 +11,6 @@ from simtorch.solvers.kernel.layout import Goal
 from simtorch.solvers.kernel.pool import Pool
 
 _ARMIJO = 1e-4
-_SHORTEST = 1e-3  # of the first step size; a shorter step gains less than any tolerance
 _INWARD = 0.02  # a projected step leans this much away from a floor, which curves away from its tangent
 _PROJECTION_SWEEPS = 6
 
@@ -78,13 +77,14 @@ class GradientAscent(Alternating):
                 step = project(step, log_sinr_gradients(kernel, trial), np.log(sinrs[rows] / least[rows]))
             trial.x[:, 0, : kernel.phase_count] += step
             new_rate, new_gradient, new_sinrs = sum_rate_and_gradient(kernel, trial)
-            gain = new_rate - rate[rows]
-            good = (gain > _ARMIJO * abs((gradient[rows] * step).sum(1))) & (new_sinrs >= least[rows]).all(1)
+            gain, promised = new_rate - rate[rows], abs((gradient[rows] * step).sum(1))
+            good = (gain > _ARMIJO * promised) & (new_sinrs >= least[rows]).all(1)
             moved = rows[good]
             pool.x[moved], rate[moved] = trial.x[good], new_rate[good]
             gradient[moved], sinrs[moved] = new_gradient[good], new_sinrs[good]
             taken[moved] += 1
             size[rows] = np.where(good, settings.pga_step, size[rows] * settings.pga_decay)
-            climbing = (gain > least_gain * new_rate) & (taken[rows] < steps)
-            rows = rows[np.where(good, climbing, size[rows] > _SHORTEST * settings.pga_step)]
+            # Backtracking ends where even the slope promises too little.
+            worthwhile = np.where(good, gain, promised) > least_gain * rate[rows]
+            rows = rows[worthwhile & (taken[rows] < steps)]
         return torch.from_numpy(kernel.phases(pool.x)[:, 0].astype(float))

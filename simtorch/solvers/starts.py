@@ -11,6 +11,7 @@ from simtorch.solvers.kernel.layout import Goal
 from simtorch.solvers.kernel.pool import Pool
 
 _STEPS = 400
+_FIRST_RUNG_DB, _RUNG_DB = 45.0, 15.0  # of a user's whole channel, at the usual transmit power
 _STIFF = 20.0  # with no objective to bend them, the limits can be stiff from the start
 
 
@@ -33,6 +34,20 @@ def eased(pool: Pool) -> Pool:
     Descents from such phases end higher, and sooner, than from random ones.
     """
     return dataclasses.replace(pool, channels=pool.channels * np.float32(10))
+
+
+def climb(kernel: Kernel, pool: Pool, goal: Goal, steps: int) -> None:
+    """Descends on a strong link weakened to a moderate SNR, and then restores it rung by rung.
+
+    Where the phases alone must null the interference, a descent at a high SNR sticks in the first null.
+    """
+    snr_db = 10 * np.log10(np.square(pool.channels, dtype=float).sum((1, 2, 3)) / kernel.model.K)
+    for rung_db in np.arange(_FIRST_RUNG_DB, snr_db.max(), _RUNG_DB):
+        rows = np.flatnonzero(snr_db > rung_db)
+        weakened = pool.rows(rows)
+        weakened.channels[:] *= 10 ** ((rung_db - snr_db[rows, None, None, None]) / 20)
+        kernel.descend(weakened, goal, steps)
+        pool.x[rows] = weakened.x
 
 
 def reach_floors(kernel: Kernel, pool: Pool) -> None:

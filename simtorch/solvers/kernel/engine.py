@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from simtorch.physics.diffraction import FFT_FROM_ATOMS, feed_matrix, layer_spectrum
+from simtorch.physics.diffraction import feed_matrix, layer_spectrum
 from simtorch.physics.scenario import Scenario
 from simtorch.solvers.kernel import descent, discrete, mirrors
 from simtorch.solvers.kernel.compiled import in_parallel
@@ -18,6 +18,7 @@ from simtorch.solvers.kernel.scratch import Scratch, aligned, padded, panels, pl
 
 # The search aims this much above the floors, so that rounding and scaling into the limits do not lose them.
 _FLOOR_MARGIN = 5e-4
+_FFT_FROM_ATOMS = 2304  # later than in the torch stack, since the mirrors save 3/4 of the product
 _WORTH_A_THREAD = 20_000  # atoms evaluated; handing work to a thread costs about as much
 
 
@@ -30,7 +31,7 @@ class Kernel:
 
     def __init__(self, scenario: Scenario, threads: int = 1, fft: bool | None = None) -> None:
         geometry, power, ee = scenario.geometry, scenario.power, scenario.objective == "ee"
-        fft = geometry.N >= FFT_FROM_ATOMS if fft is None else fft
+        fft = geometry.N >= _FFT_FROM_ATOMS if fft is None else fft
         chains = scenario.K if scenario.diagonal else geometry.L
         budget_w = min(power.total_limit_w, chains * power.antenna_limit_w)
         # About the best transmit power, so that the variables are of order 1 however loose the limits are.
