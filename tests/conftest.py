@@ -1,7 +1,11 @@
 import os
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
+import torch
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -15,3 +19,48 @@ def shared():
     if not folder:
         pytest.skip("SIMTORCH_TEST_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def seeded_torch():
+    torch.manual_seed(0)
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def refused(capsys):
+    """Runs a command that must fail, and returns its one-line message."""
+
+    def run(main, arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main(arguments.split() if isinstance(arguments, str) else arguments)
+        message = capsys.readouterr().err
+        assert stop.value.code == 2
+        assert message.count("\n") == 1 and len(message) < 500
+        return message
+
+    return run
+
+
+@pytest.fixture
+def kill_when():
+    """Starts a top-level script, and sends it SIGKILL as soon as a condition holds."""
+
+    def run(condition, script, *arguments):
+        command = [sys.executable, str(Path(__file__).parents[1] / script), *arguments]
+        with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
+            try:
+                while not condition():
+                    assert process.poll() is None, "it ended before it could be killed"
+                    time.sleep(0.01)
+            finally:
+                process.kill()
+
+    return run

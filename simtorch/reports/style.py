@@ -23,7 +23,7 @@ _METHODS = {  # the Okabe-Ito colours
     "wave": ("#CC79A7", "D"),
     "digital": ("#E69F00", "X"),
 }
-_MARKERS = "ph<>P*d"  # none is a method's
+_MARKERS = "pP<>d*h"  # none is a method's
 _QUANTITIES = {
     "M": ("Layers $M$", "$M$", ""),
     "N": ("Atoms a layer $N$", "$N$", ""),
@@ -82,7 +82,8 @@ def method_look(method: str) -> dict[str, Any]:
 def series_look(position: int, count: int) -> dict[str, Any]:
     """For values of any other setting: dark to light, in their order."""
     colour = mpl.colormaps["viridis"](0.78 * position / max(1, count - 1))
-    return {"color": colour, "marker": _MARKERS[position % len(_MARKERS)]}
+    size = 5.6 - 2.4 * position / max(1, count - 1)  # curves often coincide; a later one must not hide all
+    return {"color": colour, "marker": _MARKERS[position % len(_MARKERS)], "markersize": size}
 
 
 def axis_label(key: str) -> str:

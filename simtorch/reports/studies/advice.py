@@ -112,7 +112,7 @@ def as_row(choice: Choice) -> dict[str, Any]:
         "tied_M": " ".join(map(str, sorted({_size(other, "M") for other in [choice.best, *choice.ties]}))),
         "fewest_M": _size(choice.fewest, "M"),
         "at_edge": bool(choice.edges),
-        "amplifies": amplification_warning(Scenario.of(best.settings)) is not None,
+        "amplifies": choice.best.amplifies,
     }
     measured = {key: best.summary()[key] for key in ("ee_served", "outage")}
     return choice.case | (named if choice.serves else dict.fromkeys(named, "")) | measured
@@ -148,11 +148,11 @@ def _size(outcome: Outcome, key: str) -> int:
 def _names(outcomes: Sequence[Outcome]) -> str:
     def name(outcome: Outcome) -> str:
         M, N, Nx, Ny = (_size(outcome, key) for key in _SIZES)
-        return f"M={M} N={N}" + (f" ({Nx} x {Ny})" if Nx != Ny else "")
+        return f"M={M} N={N}" + f" ({Nx} x {Ny})" * (Nx != Ny) + " (model amplifies)" * outcome.amplifies
 
     return ", ".join(map(name, outcomes))
 
 
 def _highest_se(outcomes: Sequence[Outcome]) -> str:
     top = max(outcomes, key=lambda outcome: outcome.result.se.mean())
-    return f"{_names([top])} ({top.result.se.mean():.2f} bit/s/Hz)"
+    return f"{_names([top])}, {top.result.se.mean():.2f} bit/s/Hz"

@@ -19,8 +19,9 @@ from simtorch.settings.fields import shown
 MOST_PANELS = 24
 _COLUMNS = 3
 _MOST_TICKS = 12
+_RING: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "mew": 0.6, "color": "#B2182B", "ls": ""}
 _CAPTIONS = {
-    "ee": "Served EE with 95% intervals, and outage. Faint dots also count designs that miss a floor.",
+    "ee": "Served EE with 95% intervals, and outage. Dotted lines also count designs that miss a floor.",
     "se": "Sum SE of the same designs over all realisations, served or not, with 95% intervals, and outage.",
     "rounds": "Served EE of the best design so far, with 95% intervals. Rounds differ in cost by method.",
 }
@@ -80,7 +81,9 @@ class Chart:
             mean, half = np.array([interval(each) for each in drawn]).T
             axes.errorbar(x, mean, (np.minimum(half, mean), half), capsize=1.5, elinewidth=0.6, **look)
             outage = [100 * result.summary()["outage"] for result in results]
-            below.plot(x, outage, markersize=3, **look)
+            below.plot(x, outage, **look)
+            flattered = np.array([outcome.amplifies for outcome in line])
+            axes.plot(np.array(x)[flattered], mean[flattered], **_RING)
             if self.kind == "ee" and any(outage):
                 axes.plot(x, [result.ee.mean() / 1e6 for result in results], ":", c=look["color"], alpha=0.55)
         below.set(xlabel=style.axis_label(key), ylim=(-12, 112), yticks=[0, 50, 100])
@@ -110,6 +113,8 @@ class Chart:
         ]
         if self.kind == "ee" and not all(outcome.result.feasible.all() for outcome in self.outcomes):
             handles.append(Line2D([], [], color="0.5", linestyle=":", label="EE, served or not"))
+        if self.x and any(outcome.amplifies for outcome in self.outcomes):
+            handles.append(Line2D([], [], label="model amplifies", **_RING))
         if handles:
             rows = math.ceil(len(handles) / most_columns)
             figure.legend(handles=handles, loc="outside upper center", ncols=math.ceil(len(handles) / rows))

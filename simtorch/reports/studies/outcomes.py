@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from simtorch.job import amplification_warning
+from simtorch.physics.scenario import Scenario
 from simtorch.reports.studies.points import Point
 from simtorch.result import Result
 
@@ -12,6 +14,10 @@ from simtorch.result import Result
 class Outcome:
     point: Point
     result: Result
+
+    @property
+    def amplifies(self) -> bool:
+        return amplification_warning(Scenario.of(self.result.settings)) is not None
 
     def values(self, keys: Iterable[str]) -> dict[str, Any]:
         return {key: self.point.values[key] for key in keys}

@@ -1,0 +1,94 @@
+import csv
+import json
+import shutil
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.stats
+
+from simtorch.commands import evaluate, train
+
+SMALL = ["N=16", "M=2", "samples=4", "link_gain_db=12", "rounds=4"]
+pytestmark = pytest.mark.usefixtures("here")
+
+
+def table(out):
+    with Path(out, "comparison.csv").open() as file:
+        return {row["method"]: row for row in csv.DictReader(file)}
+
+
+def test_it_compares_the_newest_run_with_all_baselines(capsys):
+    train.main([*SMALL, "seed=1", "out=runs/older"])
+    train.main([*SMALL, "out=runs/<b>newer & $x$"])
+    evaluate.main(["out=runs/report", "rounds=4"])
+    rows, run = table("runs/report"), np.load("runs/<b>newer & $x$/results.npz")
+    assert list(rows) == ["adam", "sdp", "pga", "wave", "digital"]
+    for method in list(rows)[1:]:
+        results = np.load(f"runs/report/{method}/results.npz")
+        summary = json.loads(Path(f"runs/report/{method}/summary.json").read_text())
+        assert np.array_equal(results["channels"], run["channels"])
+        for key in ("ee_mean", "ee_served", "se_mean", "active_rf_mean", "outage", "solve_seconds"):
+            assert float(rows[method][key]) == summary[key]
+        paired = scipy.stats.ttest_rel(
+            *(r["ee"] * r["feasible"] for r in (results, run))
+        ).confidence_interval()
+        assert [float(rows[method][f"ee_served_diff_{end}"]) for end in ("low", "high")] == pytest.approx(
+            paired
+        )
+    assert "digital misses a floor in 4 of 4" in capsys.readouterr().out
+    for name in ("convergence", "distribution", "power", "phases"):
+        assert Path(f"runs/report/{name}.pdf").read_bytes().startswith(b"%PDF")
+
+    tags, parser = [], HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed(Path("runs/report/report.html").read_text("utf-8"))
+    assert not {"b", "script", "link"} & {tag for tag, _ in tags}
+    assert [found["src"][:15] for _, found in tags if "src" in found] == ["data:image/png;"] * 4
+
+    evaluate.main(["baselines=[]", "out=again"])  # a baseline is not the newest run
+    assert float(table("again")["adam"]["ee_mean"]) == run["ee"].mean()
+
+
+def test_an_interrupted_comparison_carries_on(kill_when):
+    train.main(["samples=4", "method=joint", "out=run"])
+    command = ["run=run", "baselines=[digital,pga]"]
+    kill_when(Path("cut/pga/last.ckpt").exists, "evaluate.py", *command, "out=cut")
+    finished = Path("cut/digital/results.npz").stat().st_mtime_ns
+    evaluate.main([*command, "out=cut"])
+    evaluate.main([*command, "out=whole"])
+    assert Path("cut/digital/results.npz").stat().st_mtime_ns == finished
+    assert table("cut")["pga"]["ee_served"] == table("whole")["pga"]["ee_served"]
+
+
+def test_fewer_samples_and_a_folder_of_other_baselines(refused):
+    train.main([*SMALL, "out=run"])
+    train.main([*SMALL, "eta=0.3", "out=other"])
+    evaluate.main(["run=run", "baselines=digital", "samples=1", "out=report"])
+    assert float(table("report")["adam"]["ee_mean"]) == np.load("run/results.npz")["ee"][0]
+    assert table("report")["digital"]["ee_served_diff_low"] == ""
+    assert "eta=0.5, not 0.3" in refused(evaluate.main, "run=other baselines=digital samples=1 out=report")
+    assert "only 4" in refused(evaluate.main, "run=run samples=5")
+
+
+def test_a_baseline_that_cannot_honour_the_run_is_named(refused, capsys):
+    train.main([*SMALL, "phase_bits=2", "out=run"])
+    evaluate.main(["run=run", "out=report"])
+    assert "method=sdp cannot honour phase_bits=2, and is left out" in capsys.readouterr().out
+    assert list(table("report")) == ["adam", "wave", "digital"]
+    assert "phase_bits=2" in refused(evaluate.main, "run=run baselines=[pga]")
+
+
+def test_a_bad_run_or_key_gets_a_short_message(refused):
+    train.main([*SMALL, "out=run"])
+    for name in ("summary.json", "results.npz", "settings.yaml"):
+        shutil.copytree("run", "cut", dirs_exist_ok=True)
+        Path("cut", name).write_bytes(Path("run", name).read_bytes()[:200])
+        assert "damaged" in refused(evaluate.main, "run=cut")
+    assert "does not exist" in refused(evaluate.main, "run=absent")
+    assert "best" in refused(evaluate.main, "run=run baselines=[sdp,best]")
+    assert "M=4" in refused(evaluate.main, "run=run M=4")
+    Path("run/summary.json").unlink()
+    assert "resume=run" in refused(evaluate.main, "run=run")
+    assert not Path("reports").exists()

@@ -1,0 +1,21 @@
+import multiprocessing
+
+from simtorch.reports.studies.plan import PAPER, plan
+from simtorch.reports.studies.points import lay_out, load
+from simtorch.reports.studies.workers import solve_points
+
+
+def test_a_worker_that_dies_costs_only_its_own_point(tmp_path):
+    grid = plan("layers", {"N": 16, "samples": 16}, {"M": [1, 8, 2]})
+    points, failed = lay_out(grid, tmp_path), []
+    for point, failure in solve_points(points, workers=1, threads=1):
+        failed.append(failure is not None)
+        if point is points[0]:
+            multiprocessing.active_children()[0].kill()
+    assert failed == [False, True, False]
+    assert [load(point) is None for point in points] == failed
+
+
+def test_the_papers_grids_have_their_sizes():
+    assert [len(plan(name, {}, {}).points) for name in PAPER] == [8, 120, 54, 32, 30, 28]
+    assert len(plan("convergence", {"phase_bits": 2}, {}).points) == 4

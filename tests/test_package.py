@@ -1,0 +1,30 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import torch
+
+import simtorch
+from simtorch.settings.schema import FIELDS
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_readmes_example_runs_without_lightning_hydra_or_files(here):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
+    checks = "import sys\nassert not {'lightning', 'hydra'} & set(sys.modules)\nassert stack.layers[0].phases.grad.any()"
+    subprocess.run([sys.executable, "-c", example + checks], check=True)
+    assert not list(here.iterdir())
+
+
+def test_torch_and_numpy_channels_give_one_design():
+    channels = simtorch.draw_channels(N=16, samples=1, link_gain_db=20)
+    lazy = torch.from_numpy(channels[0].conj()).requires_grad_().conj()
+    assert np.array_equal(*(simtorch.optimize(h, method="joint").phases for h in (channels, lazy)))
+
+
+def test_every_setting_is_documented():
+    manual = "".join(page.read_text("utf-8") for page in (ROOT / "docs").glob("*.md"))
+    assert [key for key in FIELDS if f"`{key}`" not in manual] == []
