@@ -14,7 +14,8 @@ ROOT = Path(__file__).parents[1]
 
 def test_the_readmes_example_runs_without_lightning_hydra_or_files(here):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)
-    checks = "import sys\nassert not {'lightning', 'hydra'} & set(sys.modules)\nassert stack.layers[0].phases.grad.any()"
+    checks = "import sys\nassert not {'lightning', 'hydra'} & set(sys.modules)\n"
+    checks += "assert stack.layers[0].phases.grad.any()"
     subprocess.run([sys.executable, "-c", example + checks], check=True)
     assert not list(here.iterdir())
 

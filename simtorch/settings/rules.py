@@ -150,8 +150,10 @@ def _positions(given: Any) -> Positions | None:
         return None
     try:
         rows: list[Any] = [tuple(row) for row in given]
-        good = all(len(row) == 3 and all(isinstance(v, Real) and abs(v) < 1e9 for v in row) for row in rows)
-    except TypeError:
+        good = all(
+            len(row) == 3 and all(isinstance(v, Real) and abs(float(v)) < 1e9 for v in row) for row in rows
+        )
+    except (TypeError, OverflowError):
         rows, good = [], False
     if not (rows and good and all(z > 0 for _, _, z in rows)):
         raise InputError(

@@ -12,6 +12,7 @@ from simtorch.solvers.method import Batch, Method, State
 from simtorch.solvers.starts import climb, eased, random_starts
 
 _KEPT = 4  # one candidate in this many survives each stage
+_LAST_DESCENT = 60  # times `steps`; a design that converges sooner stops sooner
 _SHAKE = 0.75 * TURN  # the range of the noise on each phase; much less, and the descent returns to its start
 _NUDGE = 0.25 * TURN  # enough to let the phases adapt to another set of chains
 
@@ -37,7 +38,18 @@ class Joint(Method):
         kernel.descend(pool, goal, 8 * steps)
         finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
         if number == self.rounds - 1:
+            if not self.scenario.phase_bits:  # deep stacks need a longer descent than any round affords
+                pool = self._best(channels, state)
+                kernel.descend(pool, goal, _LAST_DESCENT * steps)
+                finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
             self.polish(batch, state)
+
+    def _best(self, channels: np.ndarray, state: State) -> Pool:
+        powers, strength = antenna_power(state.precoder).numpy(), self.kernel.feed_norms
+        sets = np.stack([present_set(self.scenario, strength, power) for power in powers])
+        pool = self.kernel.pool(channels, state.phases.numpy()[:, None], sets[:, None])
+        self.kernel.spread_power(pool)
+        return pool
 
     def _restarts(
         self, channels: np.ndarray, state: State, randoms: list[np.random.Generator], number: int

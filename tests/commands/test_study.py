@@ -96,7 +96,8 @@ def test_the_paper_has_nine_figures_and_a_folder_a_study():
 
 
 def test_the_map_has_a_table_of_its_own():
-    main(["study=layers_map", "N=9", "M=1,2", "link_gain_db=-20,30,50", "Pmeta_dbm=0,10,40", "samples=2", "out=map"])
+    grid = ["M=1,2", "link_gain_db=-20,30,50", "Pmeta_dbm=0,10,40"]
+    main(["study=layers_map", "N=9", *grid, "samples=2", "out=map"])
     with Path("map/best_layers.csv").open() as file:
         best = {(row["link_gain_db"], row["Pmeta_dbm"]): row["M"] for row in csv.DictReader(file)}
     assert (best["-20", "0"], best["50", "0"], best["50", "40"]) == ("", "2", "1")

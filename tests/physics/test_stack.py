@@ -53,7 +53,11 @@ def test_it_reproduces_a_published_stack(shared):
         atom_area_wl2=0.25,
         antenna_positions_wl=ports.tolist(),
     )
-    stack = SIMStack(geometry, Atoms(loss_db=-20 * math.log10(abs(layers).mean())), phases=np.angle(layers))
+    stack = SIMStack(geometry, phases=np.angle(layers))
+    for layer, passed in zip(stack.layers, torch.from_numpy(abs(layers)), strict=True):
+        layer.register_forward_hook(
+            lambda _, inputs, field, passed=passed: field * passed
+        )  # each atom's loss
     response = stack(feed_matrix(geometry).T).detach().numpy()
     assert np.linalg.norm(response - published) < 1e-6 * np.linalg.norm(published)
 

@@ -86,7 +86,7 @@ def test_an_infeasible_item_neither_aborts_nor_disturbs_its_batch():
     effective[1] *= 1e-3
     together = layer(effective, iterations=4)
     assert scenario.measure(effective, together).feasible.tolist() == [True, False, True]
-    torch.testing.assert_close(together[[0, 2]], alone)
+    torch.testing.assert_close(together[[0, 2]], alone, atol=1e-4, rtol=0)  # the conic solver's accuracy
     assert 0 < (together[1].abs() ** 2).sum() <= scenario.power.total_limit_w * (1 + 1e-9)
 
 

@@ -10,9 +10,8 @@ from simtorch.training.statistical import StatisticalModule
 
 
 def test_learnt_phases_double_the_se_of_random_ones_on_unseen_realisations(here):
-    main(
-        ["csi=statistical", "channel=rician", "k_factor_db=10", "sinr_min_db=null", "samples=16", "rounds=3", "train_samples=64", "out=run"]
-    )
+    scenario = ["channel=rician", "k_factor_db=10", "sinr_min_db=null", "samples=16"]
+    main(["csi=statistical", *scenario, "rounds=3", "train_samples=64", "out=run"])
     learnt = np.load("run/results.npz")
     random = optimize(method="digital", channel="rician", sinr_min_db=None, samples=16)
     assert np.array_equal(learnt["channels"], random.channels)
@@ -40,8 +39,7 @@ def test_the_gradient_passes_through_the_precoder():
 
 
 def test_it_stops_early_and_keeps_to_the_grid(here, capsys):
-    main(
-        ["csi=statistical", "N=9", "samples=2", "train_samples=8", "steps=1", "patience=2", "phase_bits=2", "learning_rate=1e-6", "out=run"]
-    )
+    stalled = ["train_samples=8", "steps=1", "learning_rate=1e-6"]
+    main(["csi=statistical", "N=9", "samples=2", *stalled, "patience=2", "phase_bits=2", "out=run"])
     assert "3 rounds (early stopping)" in capsys.readouterr().out
     assert np.isin(np.load("run/results.npz")["phases"], np.arange(4) * np.pi / 2).all()

@@ -104,10 +104,9 @@ class Chart:
         return style.method_look(value) if key == "method" else style.series_look(position, self._count(key))
 
     def _legend(self, figure: Figure, most_columns: int) -> None:
+        grey: dict[str, Any] = {"color": "0.3"}
         handles = [
-            Line2D(
-                [], [], label=style.value_label(key, value), **{"color": "0.3"} | self._part(part, key, value)
-            )
+            Line2D([], [], label=style.value_label(key, value), **grey | self._part(part, key, value))
             for part, key in enumerate(self.series)
             for (value,) in grouped(self.outcomes, [key])
         ]

@@ -69,7 +69,7 @@ def plan(name: str, fixed: Mapping[str, Any], swept: Mapping[str, list[Any]]) ->
             grid["N"] = [None]
     grid |= {key: [fixed[key]] for key in grid if key in fixed} | dict(swept)
     _check_grid(grid)
-    points, notes = {}, {}
+    points, notes = {}, dict[str, None]()
     for values in itertools.product(*grid.values()):
         point = dict(zip(grid, values, strict=True))
         settings = Settings.from_dict(shared | point)

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import scipy.io
 import torch
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -89,6 +89,7 @@ def test_the_reference_set_survives_every_format(name, shared, tmp_path, read):
     name=st.sampled_from(["channels.npy", "packed.npz", "parts.npz", "v7.mat", "v73.mat", "plain.h5"]),
 )
 def test_any_order_of_axes_width_and_layout(shape, order, dtype, memory, name, tmp_path_factory, draw, read):
+    assume(dtype != "clongdouble" or not name.endswith(".mat"))  # MATLAB has no such type
     h, path = draw(*shape), tmp_path_factory.mktemp("any") / name
     WRITERS[name](path, h.transpose(order).astype(dtype, order=memory))
     assert_allclose(read(path, axes="".join("SKN"[axis] for axis in order)).channels, h, rtol=1e-6)
