@@ -2,6 +2,7 @@
 
 A design is one single-precision row x: M layers of phases, each in the padded slots of `mirrors`, then the
 precoder's variables. Channels are scaled so that the noise is 1 and powers are in units of `unit_w`.
+Checkpoints of `adam` hold such rows, so a change of this layout needs a migration.
 """
 
 from typing import NamedTuple

@@ -11,10 +11,11 @@ from simtorch.solvers.kernel.lanes import LANES
 from simtorch.solvers.kernel.layout import ROWS, Model, Workspace
 
 _CACHE_LINE = 64
+_WIDEST = 16  # lanes of any processor, so that a checkpoint of `adam`, which holds x, resumes on another
 _PAIRS = 16  # of L-BFGS; more cost as much as they save
 
 
-def padded(size: int, multiple: int = LANES) -> int:
+def padded(size: int, multiple: int = _WIDEST) -> int:
     return -(-size // multiple) * multiple
 
 
