@@ -1,0 +1,49 @@
+"""What format 1 stored must open in every later release. Never regenerate `format1/`: add a folder."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+from simtorch.commands import evaluate, train
+from simtorch.result import Scorer
+from simtorch.storage.run_folder import read_finished
+
+
+@pytest.fixture(autouse=True)
+def stored(here):
+    shutil.copytree(Path(__file__).with_name("format1"), here, dirs_exist_ok=True)
+
+
+def test_a_finished_run_opens_and_scores_as_it_did():
+    job, result = read_finished(Path("finished"))
+    np.testing.assert_allclose(
+        Scorer(job.scenario)(job.channels, result.phases, result.precoder)["ee"], result.ee
+    )
+    evaluate.main(["run=finished", "baselines=[digital]", "out=report"])
+    assert Path("report/report.html").exists()
+
+
+@pytest.mark.parametrize("kind", ["adam", "joint", "pga", "statistical"])
+def test_an_unfinished_run_carries_on(kind):
+    folder = Path(f"unfinished-{kind}")
+    saved = torch.load(folder / "last.ckpt", weights_only=True)
+    before = [entry["ee"] for entry in saved["learning" if kind == "statistical" else "search"]["history"]]
+    train.main([f"resume={folder}"])
+    after = read_finished(folder)[1].history["ee"].tolist()
+    assert len(after) > len(before) and after[: len(before)] == before
+
+
+def test_a_study_point_is_reused(capsys):
+    sizes, budget = ["M=2", "N=4", "K=2", "L=2", "samples=2"], ["starts=16", "rounds=8", "steps=35"]
+    evaluate.main(["study=layers", *sizes, *budget, "link_gain_db=40", "out=study"])
+    assert "1 finished, 0 to solve" in capsys.readouterr().out
+
+
+def test_a_later_format_asks_for_an_upgrade(refused):
+    path = Path("finished/summary.json")
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 99}))
+    assert "Upgrade" in refused(evaluate.main, "run=finished")
