@@ -51,6 +51,8 @@ def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
         entries = [baselines.Entry(f"{job.settings.method} (run)", baselines.first(result, count))]
         for position, (method, baseline) in enumerate(jobs.items(), 1):
             label = f"{method} ({position} of {len(jobs)})"
+            if not sys.stderr.isatty():
+                print(f"  {label}")
             entries.append(baselines.Entry(method, baselines.finish(out / method, baseline, label)))
         print(publish(out, run, job, entries, notes))
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
@@ -24,21 +25,26 @@ from simtorch.training.callbacks import AfterRound, AtomicCheckpoints, restore
 from simtorch.training.module import DesignModule, RoundsModule
 from simtorch.training.statistical import StatisticalModule
 
+_LOG_EVERY_S = 20.0  # where the progress goes to a file
 _BAR = "{desc} {percentage:3.0f}%|{bar}| round {n:.0f}/{total} [{elapsed}<{remaining}{postfix}]"
 
 
 def train(folder: Path, job: Job, label: str | None = None) -> Result:
     """Runs the rounds that are left in a folder from `run_folder.create`, and writes the results."""
     settings, label = job.settings, label or job.settings.method
-    bar = tqdm(total=settings.rounds, desc=f"{label} (compiling, once)", bar_format=_BAR, disable=None)
-    with bar, exclusive(folder), _quiet(), own_threads():
-        module = StatisticalModule(job) if settings.csi == "statistical" else DesignModule(job)
+    with exclusive(folder), _quiet(), own_threads():
+        with tqdm(
+            bar_format=f"{label}: loading the kernel (the first run compiles it)", leave=False, disable=None
+        ):
+            module = StatisticalModule(job) if settings.csi == "statistical" else DesignModule(job)
         restore(module, folder / CHECKPOINT)
-        bar.set_description_str(label, refresh=False)
-        bar.reset()
-        bar.n = bar.last_print_n = bar.initial = len(module.history)
-        _fit(module, folder, job, bar)
-        bar.total = bar.n
+        pace = {} if sys.stderr.isatty() else {"delay": _LOG_EVERY_S, "mininterval": _LOG_EVERY_S}
+        done = len(module.history)
+        with tqdm(
+            total=settings.rounds, initial=done, desc=label, bar_format=_BAR, miniters=0, **pace
+        ) as bar:
+            _fit(module, folder, job, bar)
+            bar.total = bar.n
         result = module.result()
         export(folder, job, result)
         run_folder.write_result(folder, job, result)
