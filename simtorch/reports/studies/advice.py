@@ -86,6 +86,8 @@ def in_words(choice: Choice) -> list[str]:
         f"Highest SE among those within {NEAR:.0%}: {_highest_se(choice.near)}. "
         f"Among all of the grid's designs: {_highest_se(choice.ranked)}.",
     ]
+    if len(choice.ranked) == 1:
+        return [lines[0], "It is the grid's only design. Sweep M to compare."]
     for_each = {_size(outcome, "N"): outcome for outcome in reversed(choice.ranked) if _served(outcome)}
     if len(for_each) > 1:
         lines.append(f"Best for each N: {_names([for_each[N] for N in sorted(for_each)])}.")
