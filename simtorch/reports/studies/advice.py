@@ -86,6 +86,8 @@ def in_words(choice: Choice) -> list[str]:
         f"Highest SE among those within {NEAR:.0%}: {_highest_se(choice.near)}. "
         f"Among all of the grid's designs: {_highest_se(choice.ranked)}.",
     ]
+    if len(best.ee) == 1:
+        del lines[1]  # `doubts` says why
     if len(choice.ranked) == 1:
         return [lines[0], "It is the grid's only design. Sweep M to compare."]
     for_each = {_size(outcome, "N"): outcome for outcome in reversed(choice.ranked) if _served(outcome)}
