@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,6 +14,10 @@ import simtorch
 from simtorch.reports.tables import Table
 
 _TRAIN = Path(__file__).resolve().parents[1] / "train.py"
+# A child inherits its parent's peak, so a small process stands between this one and the run.
+_PEAK_OF = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 _SIZES = {
     "the default run": ["", "samples=1000"],
     "samples": [f"method=joint samples={samples}" for samples in (100, 300, 1000)],
@@ -27,14 +30,18 @@ _SIZES = {
 def train(arguments: str) -> tuple[float, float]:
     """`solve_seconds`, and the peak resident MB of the whole command, in a process of its own."""
     with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, str(_TRAIN), f"out={out}", *arguments.split()]
-        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
+        command = [
+            sys.executable,
+            "-c",
+            _PEAK_OF,
+            sys.executable,
+            str(_TRAIN),
+            f"out={out}",
+            *arguments.split(),
+        ]
+        peak = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-1]
         seconds = json.loads(Path(out, "summary.json").read_text("utf-8"))["solve_seconds"]
-    return seconds, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return seconds, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def sizes() -> Table:

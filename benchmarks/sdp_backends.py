@@ -90,11 +90,17 @@ def _time_fast(problem: Subproblem) -> float:
 
 def _time_cvxpy(problem: Subproblem) -> tuple[Solution, float, float]:
     """The solution, the whole time, and the solver's own time."""
-    with mock.patch.object(cp.Problem, "solve", autospec=True, side_effect=cp.Problem.solve) as call:
+    solve, own = cp.Problem.solve, []
+
+    def timed(conic: cp.Problem, **options: Any) -> None:
+        solve(conic, **options)
+        own.append(conic.solver_stats.solve_time or 0.0)
+
+    with mock.patch.object(cp.Problem, "solve", timed):
         start = time.perf_counter()
         solution = reference.solve(problem, ACCURACY)
         seconds = time.perf_counter() - start
-    return solution, seconds, call.call_args.args[0].solver_stats.solve_time
+    return solution, seconds, sum(own)
 
 
 def main() -> int:

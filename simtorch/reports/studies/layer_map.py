@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from simtorch.reports import style
 from simtorch.reports.studies.advice import Choice
 from simtorch.settings.fields import shown
+
+_MOST_NAMED = 2  # ties that fit a cell
 
 
 def draw_map(png: Path, choices: Sequence[Choice]) -> style.Picture:
@@ -28,18 +31,16 @@ def draw_map(png: Path, choices: Sequence[Choice]) -> style.Picture:
                 axes.text(x, y, "none", ha="center", va="center")
                 continue
             layers[y, x], colour = M, "white" if 0.6 * most < M else "black"
-            tied = [M, *(outcome.result.settings.M for outcome in choice.ties)]
-            axes.text(x, y + 0.1, str(M), ha="center", va="center", color=colour, size=10)
-            if min(tied) < max(tied):
-                axes.text(
-                    x, y - 0.27, f"{min(tied)}–{max(tied)}", ha="center", va="center", color=colour, size=6
-                )
+            look: dict[str, Any] = {"ha": "center", "va": "center", "color": colour}
+            axes.text(x, y + 0.1, f"{M}{'*' * choice.best.amplifies}", size=10, **look)
+            if tied := sorted({outcome.result.settings.M for outcome in choice.ties}):
+                named = ", ".join(map(str, tied)) if len(tied) <= _MOST_NAMED else f"{len(tied)} more"
+                axes.text(x, y - 0.27, f"or {named}", size=6, **look)
         axes.imshow(layers, "Blues", vmin=0, vmax=most, origin="lower", aspect="auto")
         axes.set_xticks(range(len(xs)), [style.literal(shown(value)) for value in xs])
         axes.set_yticks(range(len(ys)), [style.literal(shown(value)) for value in ys])
         axes.set(xlabel=style.axis_label(keys[0]), ylabel=style.axis_label(keys[1]))
         axes.set_title("Best number of layers $M$")
         axes.grid(visible=False)
-    return style.Picture(
-        png, "The M of highest served EE. Below it, the range that a paired 95% interval cannot tell from it."
-    )
+    caption = "The M of highest served EE, and those that a paired 95% interval cannot tell from it."
+    return style.Picture(png, f"{caption} A star marks a design where the model amplifies.")

@@ -11,6 +11,7 @@ from simtorch.solvers.sdp.subproblem import Solution, Status, Subproblem, orthog
 _MOST_ATOMS_FOR_CLARABEL = 16  # it is the more accurate solver, but its cost grows as N⁶
 _STEEP = 10.0  # SCS copes with interference this much steeper than the signal
 _AGREEMENT = 10.0  # times the accuracy: the solvers' tolerances are on residuals, not on the objective
+_TIGHTER = (1, 10, 100)  # where its V does not score what it reports, SCS carries on at a lower tolerance
 
 
 def _basis(problem: Subproblem) -> np.ndarray:
@@ -69,10 +70,25 @@ def solve(problem: Subproblem, accuracy: float) -> Solution:
     """Solved means that the solver says so, and that its V, made semidefinite, scores what it reports."""
     N, basis = problem.wanted.shape[1], _basis(problem)
     conic, X = formulate(problem, basis)
+    for tighter in _TIGHTER[: 1 if N <= _MOST_ATOMS_FOR_CLARABEL else None]:
+        solution = _attempt(problem, conic, X, basis, accuracy, _options(N, accuracy / tighter))
+        if solution.status is not Status.UNCERTIFIED or conic.status != cp.OPTIMAL:
+            break
+    return solution
+
+
+def _attempt(
+    problem: Subproblem,
+    conic: cp.Problem,
+    X: cp.Variable,
+    basis: np.ndarray,
+    accuracy: float,
+    options: dict[str, object],
+) -> Solution:
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # the status says so
-            conic.solve(**_options(N, accuracy))
+            conic.solve(**options)
     except cp.SolverError:
         return Solution(Status.UNCERTIFIED)
     if conic.status == cp.INFEASIBLE:

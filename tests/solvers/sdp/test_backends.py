@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import warnings
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -80,6 +81,21 @@ def test_what_was_proved_infeasible_cannot_reach_its_floors(small):
         assert reachable_fraction_of_the_floors(case.problem) < 1 + CLARABEL_ERROR
     for case in of_each_kind(solved(small), 1):
         assert reachable_fraction_of_the_floors(case.problem) > 1 - FEASIBILITY
+
+
+def test_the_reference_goes_on_where_scs_stops_short():
+    problem = solved(harvest(1, 25, link_gain_db=20, sinr_min_db=10))[0].problem
+    attempts, attempt = [], reference._attempt
+
+    def first_too_loose(*arguments):
+        *rest, options = arguments
+        loose = {} if attempts else {"eps_abs": 0.03, "eps_rel": 0.03}
+        attempts.append(attempt(*rest, options | loose))
+        return attempts[-1]
+
+    with mock.patch.object(reference, "_attempt", first_too_loose):
+        assert reference.solve(problem, ACCURACY).status is Status.SOLVED
+    assert attempts[0].status is Status.UNCERTIFIED
 
 
 @pytest.mark.parametrize(("gain_db", "least_peak_db"), [(0, 0), (70, 55)])
