@@ -15,6 +15,8 @@ from simtorch.result import Result, Scorer, curves, means
 from simtorch.search import cores
 from simtorch.solvers.alternating import MOST_SCA_STEPS
 from simtorch.solvers.chains import move_a_stream
+from simtorch.solvers.held import refine_precoder
+from simtorch.solvers.kernel.engine import Kernel
 from simtorch.solvers.sca import SCAPrecoder
 from simtorch.streams import Stream, generator
 from simtorch.training.data import Fading
@@ -35,6 +37,8 @@ class StatisticalModule(RoundsModule):
         phases = TURN * generator(self.settings.seed, Stream.SEARCH).random((geometry.M, geometry.N))
         self.stack = SIMStack(geometry, self.scenario.atoms, phases=torch.from_numpy(phases))
         self.sca = SCAPrecoder(self.scenario, threads=cores(self.settings))
+        self.kernel = Kernel(self.scenario, cores(self.settings))
+        self.kernel.warm_up()
         self.optimizer = torch.optim.Adam(self.stack.parameters(), betas=(0.8, 0.99))
         self.score, self.validated = Scorer(job.scenario), list[tuple[Tensor, Tensor]]()
         self.rounds_done: list[dict[str, float]] = []
@@ -65,8 +69,8 @@ class StatisticalModule(RoundsModule):
         self.optimizer.param_groups[0]["lr"] = self.settings.learning_rate * _DECAY ** len(self.history)
 
     def training_step(self, batch: list[Tensor]) -> Tensor:
+        _, precoder = self._precode(batch[0], self._phases(), _TRAINING_SCA_STEPS - 1)
         effective = self.stack(batch[0], self._phases())
-        precoder = self._precode(effective.detach(), _TRAINING_SCA_STEPS - 1)
         return self._loss(effective, self.sca(effective, precoder, select=False))
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
@@ -75,8 +79,7 @@ class StatisticalModule(RoundsModule):
                 parameter.grad.nan_to_num_(0.0, 0.0, 0.0)
 
     def validation_step(self, batch: list[Tensor]) -> None:
-        effective = self.stack(batch[0], self._phases())
-        self.validated.append((effective, self._precode(effective, 2 * _TRAINING_SCA_STEPS)))
+        self.validated.append(self._precode(batch[0], self._phases(), 2 * _TRAINING_SCA_STEPS))
 
     def on_train_epoch_end(self) -> None:
         effective, precoder = (torch.cat(parts) for parts in zip(*self.validated, strict=True))
@@ -93,7 +96,7 @@ class StatisticalModule(RoundsModule):
     def result(self) -> Result:
         began, shared = time.perf_counter(), wrap(self.best["phases"], self.scenario.phase_bits)
         batches = torch.from_numpy(self.job.channels).split(self.settings.batch_size)
-        precoder = torch.cat([self._precode(self.stack(h, shared), MOST_SCA_STEPS) for h in batches]).numpy()
+        precoder = torch.cat([self._precode(h, shared, MOST_SCA_STEPS)[1] for h in batches]).numpy()
         phases = np.tile(shared.numpy(), (len(precoder), 1, 1))
         return Result(
             settings=self.settings,
@@ -119,9 +122,15 @@ class StatisticalModule(RoundsModule):
         phases = self.stack.phases
         return wrap(phases.detach(), self.scenario.phase_bits) + (phases - phases.detach())
 
-    def _precode(self, effective: Tensor, iterations: int) -> Tensor:
+    @torch.no_grad()
+    def _precode(self, channels: Tensor, phases: Tensor, iterations: int) -> tuple[Tensor, Tensor]:
+        """The effective channels, and a precoder for each."""
+        effective = self.stack(channels, phases)
         start = move_a_stream(self.scenario, effective, self.sca.initial(effective))
-        return self.sca(effective, start, iterations=iterations, tolerance=self.settings.tolerance / 10)
+        start = refine_precoder(self.kernel, channels, phases.detach(), effective, start)
+        return effective, self.sca(
+            effective, start, iterations=iterations, tolerance=self.settings.tolerance / 10
+        )
 
     def _loss(self, effective: Tensor, precoder: Tensor) -> Tensor:
         scenario, metrics = self.scenario, self.scenario.measure(effective, precoder)

@@ -25,7 +25,7 @@ def summary(result: Result) -> str:
     if result.settings.csi == "statistical":
         lines.append("These are realisations that training never saw; the curves are those of validation.")
         if result.settings.channel == "rayleigh" and result.settings.data.path is None:
-            lines.append("Shared phases gain little on Rayleigh fading. They pay with channel=rician.")
+            lines.append("Rayleigh fading has no direction to learn. Shared phases pay with channel=rician.")
     return "\n".join(lines)
 
 
