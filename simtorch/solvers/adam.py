@@ -96,7 +96,8 @@ class Adam(Method):
 
     def _train(self, pool: Pool, goal: Goal, moments: dict[str, torch.Tensor], number: int) -> np.ndarray:
         """One round's Adam steps on the pool, in place. Returns the values [B, C] before the last."""
-        kernel, steps, gradients = self.kernel, self.settings.size("steps"), aligned(*pool.x.shape)
+        kernel = self.explorer if number < self.early_rounds else self.kernel
+        steps, gradients = self.settings.size("steps"), aligned(*pool.x.shape)
         sizes = [kernel.width] * len(self.layers) + [pool.x.shape[-1] - kernel.phase_count]
         points, slopes = (torch.from_numpy(array).split(sizes, -1) for array in (pool.x, gradients))
         self.optimizer.state.clear()

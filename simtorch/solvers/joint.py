@@ -21,7 +21,7 @@ class Joint(Method):
     """Each round is a funnel: many short descents, fewer longer ones, and the best run to convergence."""
 
     def advance(self, batch: Batch, state: State, number: int) -> None:
-        kernel, steps, randoms = self.kernel, self.settings.size("steps"), self.generators(batch, number)
+        kernel, steps, randoms = self.explorer, self.settings.size("steps"), self.generators(batch, number)
         channels, goal = kernel.pack(batch.channels), Goal(uplink=not self.scenario.diagonal)
         if number == 0:
             pool = random_starts(kernel, channels, randoms, self.starts)
@@ -36,11 +36,13 @@ class Joint(Method):
         pool = pool.lowest(kernel.descend(pool, goal, steps), -(-self.starts // _KEPT))
         pool = pool.lowest(kernel.descend(pool, goal, 2 * steps), -(-self.starts // _KEPT**3))
         kernel.descend(pool, goal, 8 * steps)
+        if kernel is not self.kernel:
+            self.kernel.descend(pool, goal, 4 * steps)
         finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
         if number == self.rounds - 1:
             if not self.scenario.phase_bits:  # deep stacks need a longer descent than any round affords
                 pool = self._best(channels, state)
-                kernel.descend(pool, goal, _LAST_DESCENT * steps)
+                self.kernel.descend(pool, goal, _LAST_DESCENT * steps)
                 finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
             self.polish(batch, state)
 

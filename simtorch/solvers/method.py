@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy.ndimage import gaussian_filter1d
 from torch import Tensor, nn
 
 from simtorch.physics.atoms import wrap
@@ -15,6 +16,8 @@ from simtorch.solvers.kernel.engine import Kernel
 from simtorch.solvers.kernel.pool import Pool
 from simtorch.solvers.sca import SCAPrecoder
 from simtorch.streams import Stream, generator
+
+_BLUR = 1 / 18  # of a turn: wider than a measured table's ripples, narrower than its trend
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,12 @@ class State:
     extra: dict[str, Tensor] = dataclasses.field(default_factory=dict)
 
 
+def _blurred(scenario: Scenario) -> Scenario:
+    table = np.array(scenario.atoms.amplitudes, float)
+    smooth = tuple(gaussian_filter1d(table, _BLUR * len(table), mode="wrap").tolist())
+    return dataclasses.replace(scenario, atoms=dataclasses.replace(scenario.atoms, amplitudes=smooth))
+
+
 class Method(nn.Module):
     """A round is a function of the batch, its state and the round's number alone, so a run can resume.
 
@@ -55,6 +64,8 @@ class Method(nn.Module):
         self.starts, self.rounds = settings.size("starts"), settings.size("rounds")
         self.stack = scenario.stack()
         self.kernel = Kernel(scenario, threads)
+        # For the wide search: the ripples and steps of a measured atom would trap a descent.
+        self.explorer = Kernel(_blurred(scenario), threads) if scenario.atoms.amplitudes else self.kernel
         self.sca = SCAPrecoder(scenario, threads=threads)
         self.optimizer: Any = None  # a method that has a torch optimiser lets Lightning wrap it
 

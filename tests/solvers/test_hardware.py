@@ -4,6 +4,7 @@ import itertools
 import numpy as np
 import pytest
 import torch
+from scipy.stats import ttest_rel
 
 from simtorch import InputError, SCAPrecoder, make_scenario, optimize
 from simtorch.job import prepare
@@ -56,9 +57,10 @@ def test_loss_is_a_weaker_link():
 @BOTH
 def test_knowing_the_published_atom_beats_not_knowing_it(shared, method):
     atom = {"atom_response": shared / "outside" / "atom_response.mat"}
-    aware, blind = (optimize(method=method, samples=8, sinr_min_db=None, **change) for change in (atom, {}))
+    aware, blind = (optimize(method=method, samples=32, sinr_min_db=None, **change) for change in (atom, {}))
     scenario = make_scenario(sinr_min_db=None, **atom)
-    assert aware.ee.mean() > 1.002 * ee_with_a_new_precoder(scenario, blind).mean()
+    unaware = ee_with_a_new_precoder(scenario, blind)
+    assert ttest_rel(aware.ee, unaware, alternative="greater").pvalue < 0.01
     assert (aware.ee <= ee_upper_bound(scenario, aware.channels)).all()
 
 
