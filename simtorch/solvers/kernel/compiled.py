@@ -19,8 +19,11 @@ def compiled(function: Callable[..., Any]) -> Any:
     """Compiles a function that allocates nothing, releases the GIL, and is cached on disk.
 
     Numba's reference counting is off: its atomic operations would cost as much as a small layer's product.
+    Callees are inlined. Otherwise new code calls the callee itself, and cached code a copy that was optimised
+    again and rounds differently, so that a first run would differ from all later ones.
     """
     options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
+    options["forceinline"] = True
     config: Any = numba.config
     users_choice = config.CACHE_DIR
     root = users_choice or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "simtorch"
