@@ -9,12 +9,12 @@ import torch
 from threadpoolctl import threadpool_limits
 
 import simtorch
+from simtorch.engines.goal import Goal
+from simtorch.engines.kernel.engine import Kernel
+from simtorch.engines.kernel.scratch import aligned
+from simtorch.methods.stages.starts import random_starts
 from simtorch.physics.diffraction import Gap, feed_matrix, layer_matrix
 from simtorch.reports.tables import Table
-from simtorch.solvers.kernel.engine import Kernel
-from simtorch.solvers.kernel.layout import Goal
-from simtorch.solvers.kernel.scratch import aligned
-from simtorch.solvers.starts import random_starts
 
 BATCH = 800
 

@@ -18,8 +18,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import simtorch
-from simtorch.solvers.sdp import layer, lowrank, reference
-from simtorch.solvers.sdp.subproblem import Solution, Status, Subproblem, largest_share, share_along
+from simtorch.methods.sdp import layer, lowrank, reference
+from simtorch.methods.sdp.subproblem import Solution, Status, Subproblem, largest_share, share_along
 
 ACCURACY = 1e-4  # what the default tolerance asks of a solve
 AGREEMENT = 1e-3  # a faster answer counts only if it is this near CVXPY's

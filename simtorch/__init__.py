@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from simtorch.physics.atoms import Atoms
     from simtorch.physics.geometry import Geometry
     from simtorch.physics.stack import SIMStack
+    from simtorch.precoding.sca import SCAPrecoder
     from simtorch.result import Result
-    from simtorch.solvers.sca import SCAPrecoder
 
 __all__ = [
     "Atoms",
@@ -32,7 +32,7 @@ _HOMES = {
     "Geometry": "physics.geometry",
     "InputError": "errors",
     "Result": "result",
-    "SCAPrecoder": "solvers.sca",
+    "SCAPrecoder": "precoding.sca",
     "SIMStack": "physics.stack",
     "draw_channels": "api",
     "make_scenario": "api",

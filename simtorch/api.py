@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simtorch.channels.files import read_atom_response
+from simtorch.devices.atom_response import read_atom_response
 from simtorch.errors import InputError
 from simtorch.job import prepare
 from simtorch.physics.scenario import Scenario

@@ -11,7 +11,8 @@ import torch
 
 from simtorch.channels import fading
 from simtorch.channels.estimate import estimate
-from simtorch.channels.files import check_channels, gain_warning, read_atom_response, read_channels
+from simtorch.channels.files import check_channels, gain_warning, read_channels
+from simtorch.devices.atom_response import read_atom_response
 from simtorch.errors import InputError
 from simtorch.physics.diffraction import largest_norm
 from simtorch.physics.scenario import Scenario

@@ -13,10 +13,10 @@ import torch
 from threadpoolctl import ThreadpoolController
 
 from simtorch.job import Job
+from simtorch.methods.method import Batch, Method, State
 from simtorch.result import Result, Scorer, curves, means
 from simtorch.settings.configs import method_config
 from simtorch.settings.schema import Settings
-from simtorch.solvers.method import Batch, Method, State
 
 _BATCH_BYTES = 2**27  # large layers get smaller batches than `batch_size`, to stay near this
 

@@ -1,4 +1,4 @@
 # The paper's Digital-Pre: random phases, and the SCA precoder.
-solver: simtorch.solvers.alternating.Digital
+solver: simtorch.methods.alternating.Digital
 budget: {starts: 1, rounds: 100}
 refuses: [steps]

@@ -1,5 +1,5 @@
 # L-BFGS on the phases and the precoder together. Each round tries `starts` points for `steps` steps,
 # and takes the best of them further.
-solver: simtorch.solvers.joint.Joint
+solver: simtorch.methods.joint.Joint
 budget: {starts: 16, rounds: 8, steps: 35}
 refuses: []

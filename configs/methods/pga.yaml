@@ -1,4 +1,4 @@
 # The paper's Algorithm 1 with projected gradient ascent: at most `steps` iterations a round.
-solver: simtorch.solvers.pga.GradientAscent
+solver: simtorch.methods.pga.GradientAscent
 budget: {starts: 1, rounds: 100, steps: 100}
 refuses: [phase_bits]

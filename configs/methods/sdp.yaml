@@ -1,4 +1,4 @@
 # The paper's Algorithm 1 with a semidefinite program for each layer.
-solver: simtorch.solvers.sdp.method.Semidefinite
+solver: simtorch.methods.sdp.method.Semidefinite
 budget: {starts: 1, rounds: 100}
 refuses: [phase_bits, atom_response, steps]

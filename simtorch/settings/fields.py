@@ -4,10 +4,14 @@ import dataclasses
 import difflib
 import numbers
 import os
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, get_args
 
 from simtorch.errors import InputError
+
+_CODE = re.compile(r"(?:.+\.py|[\w.]+):[\w.]+")
+_LARGEST = 1e9  # of a number in a list
 
 
 def setting(
@@ -45,6 +49,10 @@ def typed(value: object) -> str:
     """A value as it is typed on the command line."""
     if isinstance(value, float):
         return str(float(value)).removesuffix(".0")
+    if isinstance(value, tuple | list):
+        return f"[{','.join(map(typed, value))}]"
+    if callable(value):
+        return getattr(value, "__qualname__", type(value).__qualname__)
     return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
@@ -62,7 +70,16 @@ def _checked(key: str, value: Any, field: dataclasses.Field) -> Any:
         return None
     if getattr(value, "ndim", None) == 0:  # a NumPy or torch scalar
         value = value.item()
-    if bool in kinds:
+    if Callable[..., Any] in kinds:
+        wanted = "".join(f"{choice}, " for choice in choices) + "my_file.py:Name, package.module:Name"
+        good = callable(value) or (
+            isinstance(value, str) and (value in choices or bool(_CODE.fullmatch(value)))
+        )
+    elif tuple[float, ...] in kinds:
+        wanted, rows = f"a list of numbers from {low:g} to {high:g}, one a user", _rows([value])
+        good = rows is not None and all(low <= number <= high for number in rows[0])
+        value = rows[0] if rows and good else value
+    elif bool in kinds:
         wanted, good = "true or false", isinstance(value, bool)
     elif str in kinds:
         value = os.fspath(value) if isinstance(value, os.PathLike) else value
@@ -76,9 +93,24 @@ def _checked(key: str, value: Any, field: dataclasses.Field) -> Any:
         if good:
             value = int(value) if whole else float(value)
     else:
-        return value  # a list: its dataclass checks it
+        wanted, rows = "a list of coordinates for each, such as '[[...],[...]]'", _rows(value)
+        good, value = rows is not None, rows or value
     if not good:
         raise InputError(
             f"{key}={shown(value)} is not valid: give {wanted}{', or null' if optional else ''}."
         )
     return value
+
+
+def _rows(given: Any) -> tuple[tuple[float, ...], ...] | None:
+    """Lists of finite numbers as tuples of floats, or None for anything else."""
+    try:
+        rows = [list(row.tolist() if hasattr(row, "tolist") else row) for row in given]
+    except TypeError:
+        return None
+    plain = all(
+        isinstance(number, numbers.Real) and not isinstance(number, bool) and -_LARGEST < number < _LARGEST  # type: ignore[operator]
+        for row in rows
+        for number in row
+    )
+    return tuple(tuple(map(float, row)) for row in rows) if plain and rows and all(rows) else None

@@ -4,6 +4,7 @@ MAX_ATOMS = 16_384
 MAX_LAYERS = 64
 MAX_USERS = 64
 MAX_ANTENNAS = 256
+MAX_SUBCARRIERS = 1024
 MAX_SAMPLES = 1_000_000
 MAX_FILE_BYTES = 4 * 2**30  # of a channel file, unpacked
 MAX_RUN_BYTES = 8 * 2**30  # of the channels and designs that a run holds in memory

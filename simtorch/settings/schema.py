@@ -1,7 +1,7 @@
 """The settings of one run."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,10 @@ from simtorch.settings.data import DataSettings
 from simtorch.settings.fields import check_fields, check_keys, setting
 
 DEFAULT_N, DEFAULT_K, DEFAULT_SAMPLES = 49, 4, 100
-Positions = tuple[tuple[float, float, float], ...]
+Positions = tuple[tuple[float, ...], ...]
+Code = str | Callable[..., Any]  # a callable, or where it is: `my_file.py:Name` or `package.module:Name`
+OBJECTIVES = ("ee", "se", "min_rate", "power")
+FRONT_ENDS = ("sim", "phased_array", "digital_array")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,10 +33,14 @@ class Settings:
     seed: int = setting(0, "Realisation i depends on this and on i alone", 0, 2**63 - 1)
 
     method: str = setting("adam", "How the design is found", choices=METHODS)
-    objective: str = setting("ee", "Energy or spectral efficiency", choices=("ee", "se"))
+    objective: Code = setting("ee", "What is maximised: my_file.py:name, or built in", choices=OBJECTIVES)
+    user_weights: tuple[float, ...] | None = setting(None, "K weights on the rates in ee and se", 0, 1e6)
+    stack: Code | None = setting(None, "A stack of your own, as my_file.py:Name")
+    front_end: str = setting("sim", "A stack, or a plain array on its aperture", choices=FRONT_ENDS)
     precoder: str = setting("full", "Diagonal: one stream an antenna", choices=("full", "diagonal"))
     rf_selection: bool = setting(True, "Switch RF chains off where that raises the objective")
     sinr_min_db: float | None = setting(0.0, "Each user's SINR floor; null for none", -60, 80)
+    user_sinr_min_db: tuple[float, ...] | None = setting(None, "K floors, in place of sinr_min_db", -60, 80)
     sinr_margin_db: float = setting(0.0, "Design for a floor this much higher than the one reported", 0, 40)
 
     Pmax_dbm: float = setting(35.0, "Limit on the total transmit power", -60, 90)
@@ -49,16 +56,25 @@ class Settings:
 
     carrier_ghz: float = setting(28.0, "Carrier frequency", 1e-3, 1e4)
     bandwidth_mhz: float = setting(10.0, "Bandwidth", 1e-6, 1e6)
+    subcarriers: int | None = setting(None, "Equal sub-bands: 1, or the file's", 1, limits.MAX_SUBCARRIERS)
     noise_dbm_hz: float = setting(-174.0, "Noise density", -250, 0)
     thickness_wl: float = setting(5.0, "From the antennas to the last layer, in wavelengths", 1e-2, 1e3)
+    gap_wl: float | None = setting(None, "Between layers: the thickness over M", 1e-2, 1e3)
+    feed_gap_wl: float | None = setting(None, "From the antennas to the first layer: the gap", 1e-2, 1e3)
     pitch_wl: float = setting(0.5, "Distance between atoms, in wavelengths", 1e-2, 1e2)
     atom_area_wl2: float | None = setting(
         None, "Area of an atom, in wavelengths squared: the pitch squared", 1e-6, 1e4
     )
     antenna_pitch_wl: float = setting(0.5, "Distance between antennas, in wavelengths", 1e-2, 1e2)
+    antenna_layout: str = setting("line", "Along x, or in a square", choices=("line", "grid"))
+    antenna_positions_wl: Positions | None = setting(None, "Each antenna's place, [[x,y],...] in wavelengths")
+    propagation: str = setting(
+        "rayleigh_sommerfeld", "Across a gap", choices=("rayleigh_sommerfeld", "angular_spectrum")
+    )
 
     channel: str = setting("rayleigh", "The fading model", choices=("rayleigh", "rician", "los"))
     k_factor_db: float = setting(10.0, "Rician K-factor", -60, 60)
+    delay_spread_ns: float = setting(0.0, "The rms delay of drawn fading", 0, 1e6)
     link_gain_db: float = setting(0.0, "Added to the power gain of every channel, drawn or loaded", -400, 400)
     distance_m: float = setting(100.0, "Along the ground, to the centre of the users' disc", 1e-3, 1e7)
     radius_m: float = setting(5.0, "Radius of the users' disc", 0, 1e7)
@@ -73,7 +89,14 @@ class Settings:
 
     phase_bits: int | None = setting(None, "Phases are multiples of 2π / 2^bits", 1, 10)
     loss_db: float = setting(0.0, "Insertion loss of each layer", 0, 30)
-    atom_response: str | None = setting(None, "A table of phase (degrees) against amplitude (dB)")
+    atom_response: str | None = setting(
+        None, "An atom's data: a table, complex values, or a folder of sweeps"
+    )
+    atom_conjugate: bool | None = setting(None, "The atom's data are in exp(+jωt); by their format if null")
+    atom_states: str = setting(
+        "continuous", "Any phase in the data's range, or its rows only", choices=("continuous", "discrete")
+    )
+    reflection_db: float | None = setting(None, "The share of the power that an atom reflects", -200, -1)
     passive: bool = setting(False, "Scale down any propagation matrix that would amplify")
     csi: str = setting(
         "perfect", "What the design knows of the channel", choices=("perfect", "imperfect", "statistical")
@@ -82,6 +105,8 @@ class Settings:
     train_samples: int = setting(1024, "Drawn training realisations, with csi=statistical", 1, 100_000)
     patience: int = setting(4, "With csi=statistical, stop after this many rounds without gain", 1, 10_000)
 
+    engine: str = setting("auto", "What gives the gradients", choices=("auto", "torch", "kernel"))
+    device: str = setting("cpu", "Where the torch engine runs, such as cuda:0")
     starts: int | None = setting(None, "Random starts a realisation: the method's own", 1, 1024)
     rounds: int | None = setting(None, "The most rounds: the method's own", 1, 10_000)
     steps: int | None = setting(None, "Gradient steps a round: the method's own", 1, 100_000)
@@ -105,8 +130,8 @@ class Settings:
         return cls(**rest, data=DataSettings(**data))
 
     def to_dict(self) -> dict[str, Any]:
-        values = dataclasses.asdict(self)
-        data = values.pop("data")
+        values = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
+        data = dataclasses.asdict(values.pop("data"))
         return values | {f"data.{key}": value for key, value in data.items()}
 
     def replace(self, changes: Mapping[str, Any]) -> "Settings":
@@ -123,3 +148,5 @@ class Settings:
 FIELDS = {item.name: item for item in dataclasses.fields(Settings) if item.name != "data"} | {
     f"data.{item.name}": item for item in dataclasses.fields(DataSettings)
 }
+LIST_KEYS = ("user_positions_m", "antenna_positions_wl", "user_weights", "user_sinr_min_db")  # not sweeps
+CODE_KEYS = ("stack", "objective")

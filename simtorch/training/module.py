@@ -5,9 +5,9 @@ from typing import Any
 from lightning import LightningDataModule, LightningModule
 
 from simtorch.job import Job
+from simtorch.methods.method import Batch
 from simtorch.result import Result
 from simtorch.search import Search
-from simtorch.solvers.method import Batch
 from simtorch.training.data import Realisations
 
 

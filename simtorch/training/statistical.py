@@ -8,16 +8,16 @@ import torch
 from lightning import LightningDataModule
 from torch import Tensor
 
+from simtorch.engines.kernel.engine import Kernel
 from simtorch.job import Job
+from simtorch.methods.alternating import MOST_SCA_STEPS
+from simtorch.methods.stages.held import refine_precoder
 from simtorch.physics.atoms import TURN, wrap
 from simtorch.physics.stack import SIMStack
+from simtorch.precoding.chains import move_a_stream
+from simtorch.precoding.sca import SCAPrecoder
 from simtorch.result import Result, Scorer, curves, means
 from simtorch.search import cores
-from simtorch.solvers.alternating import MOST_SCA_STEPS
-from simtorch.solvers.chains import move_a_stream
-from simtorch.solvers.held import refine_precoder
-from simtorch.solvers.kernel.engine import Kernel
-from simtorch.solvers.sca import SCAPrecoder
 from simtorch.streams import Stream, generator
 from simtorch.training.data import Fading
 from simtorch.training.module import RoundsModule

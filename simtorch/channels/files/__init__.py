@@ -1,7 +1,6 @@
-"""Reading channels and atom responses from the files that other tools write."""
+"""Reading channels from the files that other tools write."""
 
-from simtorch.channels.files.atom_response import read_atom_response
 from simtorch.channels.files.checks import check_channels, gain_warning
 from simtorch.channels.files.reader import ChannelFile, read_channels
 
-__all__ = ["ChannelFile", "check_channels", "gain_warning", "read_atom_response", "read_channels"]
+__all__ = ["ChannelFile", "check_channels", "gain_warning", "read_channels"]

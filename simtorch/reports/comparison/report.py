@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from simtorch.job import Job
+from simtorch.physics.bound import ee_upper_bound
 from simtorch.reports import page
 from simtorch.reports.comparison.baselines import Entry
 from simtorch.reports.comparison.figures import draw_all
 from simtorch.reports.intervals import Interval, interval
 from simtorch.reports.tables import Table, as_text, share, with_interval, write_csv
-from simtorch.solvers.bound import ee_upper_bound
 
 
 def publish(out: Path, run: Path, job: Job, entries: Sequence[Entry], notes: Sequence[str]) -> str:

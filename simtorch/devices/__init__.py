@@ -1,0 +1,1 @@
+"""Real atoms: their data files, and the states that a design sets."""

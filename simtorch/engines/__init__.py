@@ -1,0 +1,1 @@
+"""How a value and its gradient are had: by autograd, or from the compiled kernel."""

@@ -1,0 +1,192 @@
+"""The compiled kernel of one scenario, as the methods call it."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from simtorch.engines.goal import Goal
+from simtorch.engines.kernel import descent, discrete, mirrors
+from simtorch.engines.kernel.compiled import in_parallel
+from simtorch.engines.kernel.layout import Candidates, Model
+from simtorch.engines.kernel.scratch import Scratch, aligned, padded, panels, planes, variables
+from simtorch.engines.pool import Pool
+from simtorch.physics.diffraction import feed_matrix, layer_spectrum
+from simtorch.physics.scenario import Scenario
+
+# The search aims this much above the floors, so that rounding and scaling into the limits do not lose them.
+_FLOOR_MARGIN = 5e-4
+_FFT_FROM_ATOMS = 2304  # later than in the torch stack, since the mirrors save 3/4 of the product
+_WORTH_A_THREAD = 20_000  # atoms evaluated; handing work to a thread costs about as much
+
+
+class Kernel:
+    """Single precision, on the CPU. A candidate's result depends on neither its batch nor the threads.
+
+    Args:
+        fft: Apply W by FFT; by default, where that is faster.
+    """
+
+    def __init__(self, scenario: Scenario, threads: int = 1, fft: bool | None = None) -> None:
+        geometry, power, ee = scenario.geometry, scenario.power, scenario.objective == "ee"
+        fft = geometry.N >= _FFT_FROM_ATOMS if fft is None else fft
+        chains = scenario.K if scenario.diagonal else geometry.L
+        budget_w = min(power.total_limit_w, chains * power.antenna_limit_w)
+        # About the best transmit power, so that the variables are of order 1 however loose the limits are.
+        self.unit_w = min(budget_w, power.eta * (power.static_w + chains * power.chain_w)) if ee else budget_w
+        self.scenario = scenario
+        self.slots: np.ndarray
+        self.slots, self.width = (
+            (np.arange(geometry.N), padded(geometry.N)) if fft else mirrors.slots(geometry)
+        )
+        self.phase_count = geometry.M * self.width
+        feed = self._spread(feed_matrix(geometry).numpy().T)
+        self.feed_norms, self._feed = np.linalg.norm(feed, axis=1), planes(feed)
+        self.model = Model(
+            M=geometry.M,
+            N=geometry.N,
+            K=scenario.K,
+            L=geometry.L,
+            present=self._spread(np.ones((geometry.M, geometry.N), np.float32)).ravel(),
+            layer=panels(np.zeros((4, 1, 1)) if fft else mirrors.blocks(geometry)),
+            feed=panels(feed.T),
+            feed_back=panels(feed),
+            amplitudes=np.array(scenario.atoms.table, float),
+            static=power.static_w if ee else 1.0,
+            chain=power.chain_w if ee else 0.0,
+            amplifier=self.unit_w / power.eta if ee else 0.0,
+            total_limit=power.total_limit_w / self.unit_w,
+            antenna_limit=power.antenna_limit_w / self.unit_w,
+            floor=scenario.floor * (1 + _FLOOR_MARGIN),
+            diagonal=scenario.diagonal,
+            stretch=7 * math.sqrt(geometry.N),
+        )
+        spectrum = layer_spectrum(geometry).numpy() if fft else None
+        self._scratch = [Scratch(self.model, spectrum, geometry.Nx, geometry.Ny) for _ in range(threads)]
+
+    def pack(self, channels: Tensor) -> np.ndarray:
+        return planes(self._spread(channels.numpy() * math.sqrt(self.unit_w / self.scenario.noise_w)))
+
+    def pool(self, channels: np.ndarray, phases: np.ndarray, active: np.ndarray) -> Pool:
+        """Candidates with phases [B, C, M, N] and chains [B, C, L], whose precoders are still to be set."""
+        B, C = phases.shape[:2]
+        multipliers = np.zeros((B, C, self.model.K + self.model.L + 2))
+        pool = Pool(channels, aligned(B, C, variables(self.model)), active.copy(), multipliers)
+        pool.reset_multipliers()
+        self.set_phases(pool.x, phases)
+        return pool
+
+    def phases(self, x: np.ndarray) -> np.ndarray:
+        """A copy [..., M, N] of the phases in x, or in a gradient."""
+        return self._layers(x).take(self.slots, axis=-1)
+
+    def set_phases(self, x: np.ndarray, phases: np.ndarray) -> None:
+        self._layers(x)[..., self.slots] = phases
+
+    def digital(self, x: np.ndarray) -> np.ndarray:
+        """A view [..., 2 L K] of the precoder's variables."""
+        return x[..., self.phase_count : self.phase_count + 2 * self.model.L * self.model.K]
+
+    def spread_power(self, pool: Pool) -> None:
+        """Gives the users equal powers: in the uplink form, or directly if the precoder is diagonal."""
+        K, digital = self.model.K, self.digital(pool.x)
+        total = np.minimum(1.0, pool.active.sum(-1, keepdims=True) * self.model.antenna_limit)
+        digital[:] = 0
+        digital[..., slice(0, None, 2) if self.model.diagonal else slice(K)] = self.model.stretch * np.sqrt(
+            0.7 * total / K
+        )
+
+    def set_precoder(self, pool: Pool, precoder: Tensor) -> None:
+        scaled = precoder.numpy() * (self.model.stretch / math.sqrt(self.unit_w))
+        self.digital(pool.x)[:] = np.ascontiguousarray(scaled).view(float).reshape(*pool.shape, -1)
+
+    def precoder(self, pool: Pool) -> Tensor:
+        """[B, C, L, K] in √W, scaled into the power limits, from the downlink form."""
+        K, L, free = self.model.K, self.model.L, pool.active[..., None]
+        if self.model.diagonal:
+            free = free & (free.cumsum(-2) - 1 == np.arange(K))
+        entries = self.digital(pool.x).astype(float).view(complex).reshape(*pool.shape, L, K)
+        precoder = np.where(free, entries, 0) * (math.sqrt(self.unit_w) / self.model.stretch)
+        return self.scenario.power.limit(torch.from_numpy(precoder))
+
+    def evaluate(
+        self, pool: Pool, goal: Goal, out: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Values [B, C], gradients shaped like x (in `out`, if given), and SINRs [B, C, K]."""
+        items, gradients = _flat(pool), aligned(*pool.x.shape) if out is None else out
+        values, sinrs = np.empty(len(items.x)), np.empty((len(items.x), self.model.K))
+        given = (goal, items, values, gradients.reshape(items.x.shape, copy=False), sinrs)
+        self._run(pool, 1, lambda s, *span: descent.evaluate(self.model, s.work, *given, *span))
+        return values.reshape(pool.shape), gradients, sinrs.reshape(*pool.shape, -1)
+
+    def tighten(self, pool: Pool, goal: Goal) -> None:
+        """Updates the multipliers of the floors and the limits."""
+        items = _flat(pool)
+        self._run(pool, 1, lambda s, *span: descent.tighten(self.model, s.work, goal, items, *span))
+
+    def to_downlink(self, pool: Pool) -> None:
+        items, goal = _flat(pool), Goal(uplink=True)
+        self._run(pool, 1, lambda s, *span: descent.convert(self.model, s.work, goal, items, *span))
+
+    def descend(self, pool: Pool, goal: Goal, steps: int, hold_phases: bool = False) -> np.ndarray:
+        """L-BFGS on each candidate. Returns the values [B, C] that it reached."""
+        items, values = _flat(pool), np.empty(math.prod(pool.shape))
+        given = (goal, items, steps, hold_phases, values)
+        self._run(pool, steps, lambda s, *span: descent.descend(self.model, s.work, s.memory, *given, *span))
+        return values.reshape(pool.shape)
+
+    def anneal(self, pool: Pool, goal: Goal, heats: np.ndarray, random: np.ndarray) -> None:
+        """One sweep over the atoms at each temperature. `random` [B, C] holds the generators' states."""
+        given = (self._feed, goal, _flat(pool), heats, random.reshape(-1, copy=False))
+        self._run(
+            pool,
+            10 * len(heats),
+            lambda s, *span: discrete.anneal(self.model, s.work, s.columns, *given, *span),
+        )
+
+    def warm_up(self) -> None:
+        """Compiles what this scenario needs, or loads it from the cache."""
+        model, goal = self.model, Goal(uplink=True)
+        channels = planes(np.ones((1, model.K, self.width), complex))
+        pool = self.pool(channels, np.zeros((1, 1, model.M, model.N)), np.ones((1, 1, model.L), bool))
+        self.spread_power(pool)
+        self.evaluate(pool, goal)
+        self.tighten(pool, goal)
+        self.descend(pool, goal, 0)
+        self.to_downlink(pool)
+        if self.scenario.phase_bits:
+            self.anneal(pool, goal, np.zeros(0), np.zeros((1, 1), np.uint64))
+
+    def _layers(self, x: np.ndarray) -> np.ndarray:
+        return x[..., : self.phase_count].reshape(*x.shape[:-1], self.model.M, self.width, copy=False)
+
+    def _spread(self, values: np.ndarray) -> np.ndarray:
+        """[..., N] into the atoms' slots."""
+        out = np.zeros((*values.shape[:-1], self.width), values.dtype)
+        out[..., self.slots] = values
+        return out
+
+    def _run(self, pool: Pool, effort: int, call: Callable[[Scratch, int, int], None]) -> None:
+        """Threads take the next span of candidates as they come free, since some converge early."""
+        count = math.prod(pool.shape)
+        shares = count * effort * self.phase_count // _WORTH_A_THREAD
+        threads = max(1, min(len(self._scratch), shares))
+        pieces = max(1, min(count, threads * min(16, 1 + shares // 40)))
+        spans = itertools.pairwise([count * piece // pieces for piece in range(pieces + 1)])
+
+        def work(thread: int, _: int) -> None:
+            for span in spans:
+                call(self._scratch[thread], *span)
+                self._scratch[thread].check()
+
+        in_parallel(work, pieces, threads)
+
+
+def _flat(pool: Pool) -> Candidates:
+    B, C = pool.shape
+    arrays = (pool.x, pool.active, pool.multipliers)
+    x, active, multipliers = (array.reshape(B * C, array.shape[-1], copy=False) for array in arrays)
+    return Candidates(x, pool.channels, np.arange(B * C) // C, active, multipliers)

@@ -1,0 +1,1 @@
+"""The design methods. Each file reads like its algorithm."""

@@ -1,0 +1,165 @@
+"""The paper's SCA precoder step, as a differentiable module."""
+
+import math
+
+import torch
+from torch import Tensor, nn
+
+from simtorch.physics.metrics import signal_and_interference
+from simtorch.physics.power import antenna_power
+from simtorch.physics.scenario import Scenario
+from simtorch.precoding.surrogate import Terms, solve, surrogate
+
+_FINE = 100.0  # for a shortfall as large as the floor, in units of the objective; it makes floors exact
+_LARGEST_TERM = 1e4  # fines and floors are capped here: larger ones cost the solver its accuracy
+_FAINTEST = 1e-6  # a user below this share of the summed SINRs is expanded as if at it
+
+
+class SCAPrecoder(nn.Module):
+    """Improves precoders for fixed phases. Each item of a batch is a problem of its own.
+
+    The result is within the power limits, and never ranks below the precoder that came in (scaled into
+    them). Where the floors are out of reach, it lowers their summed shortfall. A row of zeros stays so.
+
+    Args:
+        threads: For the conic solver, which runs on the CPU.
+    """
+
+    def __init__(self, scenario: Scenario, *, threads: int = 1) -> None:
+        super().__init__()
+        # The cvxpylayers layer is looked up at each call: as a submodule it breaks deepcopy and state_dict.
+        self.scenario, self.threads = scenario, threads
+
+    def forward(
+        self,
+        effective: Tensor,
+        precoder: Tensor | None = None,
+        *,
+        iterations: int = 1,
+        tolerance: float = 1e-3,
+        select: bool = True,
+    ) -> Tensor:
+        """Up to `iterations` steps; an item stops once its objective moves by less than `tolerance`.
+
+        Args:
+            effective: [..., K, L], what the stack returns.
+            precoder: [..., L, K] in √W to start from; by default `initial`.
+            select: If the scenario selects RF chains, do so by the smoothed indicator. The true EE gains
+                only once a chain is off, which takes several steps.
+
+        Returns:
+            [..., L, K], in double precision.
+        """
+        scenario, select = self.scenario, select and self.scenario.rf_selection
+        effective = effective.to(torch.complex128)
+        precoder = self.initial(effective) if precoder is None else precoder.to(torch.complex128)
+        shape = torch.broadcast_shapes(effective.shape[:-2], precoder.shape[:-2])
+        effective, precoder = (
+            a.expand(*shape, -1, -1).reshape(-1, *a.shape[-2:]) for a in (effective, precoder)
+        )
+        current = best = scenario.power.limit(precoder)
+        last = scenario.measure(effective, best).merit.detach()
+        merit, moving = last.clone(), torch.arange(len(best), device=best.device)
+        for _ in range(iterations):
+            if not len(moving):
+                break
+            stepped = self.step(effective[moving], current, select)
+            current = self.prune(stepped) if select else stepped
+            reached = scenario.measure(effective[moving], current).merit.detach()
+            gains = reached > merit[moving]
+            best = best.index_copy(0, moving[gains], current[gains])
+            merit[moving[gains]] = reached[gains]
+            # Switching a chain off can lose a floor that binds, so one more step follows it.
+            more = ((reached - last).abs() > tolerance * self.scale(reached)) | (current != stepped).any(
+                (1, 2)
+            )
+            moving, current, last = moving[more], current[more], reached[more]
+        return best.reshape(*shape, *best.shape[-2:])
+
+    def initial(self, effective: Tensor) -> Tensor:
+        """Regularised zero forcing with equal powers at the limits; if diagonal, the middle K antennas."""
+        scenario, (K, L) = self.scenario, effective.shape[-2:]
+        total_w = min(scenario.power.total_limit_w, L * scenario.power.antenna_limit_w)
+        eye = torch.eye(K, dtype=effective.dtype, device=effective.device)
+        if scenario.diagonal:
+            beams = nn.functional.pad(eye, (0, 0, (L - K) // 2, (L - K + 1) // 2)).expand_as(effective.mT)
+        else:
+            scaled = effective * math.sqrt(total_w / K / scenario.noise_w)
+            beams = torch.linalg.solve(eye + scaled @ scaled.mH, scaled).mH.resolve_conj()
+            beams = beams / torch.linalg.vector_norm(beams, dim=-2, keepdim=True).clamp(min=1e-150)
+        return scenario.power.limit(beams * math.sqrt(total_w / K))
+
+    def step(self, effective: Tensor, precoder: Tensor, select: bool) -> Tensor:
+        """The solution [B, L, K] of the convex problem at `precoder`, whether or not it is better."""
+        scenario, K = self.scenario, self.scenario.K
+        unit_w = antenna_power(precoder).sum(-1).detach().clamp(min=1e-30)[:, None, None]
+        power_w, free = antenna_power(precoder), (antenna_power(precoder) > 0).unsqueeze(-1)
+        if scenario.diagonal:
+            free = precoder != 0
+            channel, power_w = effective @ free.to(effective.dtype), antenna_power(precoder.mT)
+        else:
+            channel = effective * free.mT
+        terms = self._terms(channel, effective, precoder, unit_w[:, 0], power_w, select)
+        layer = surrogate(channel.shape[-1], K, scenario.diagonal)
+        solution = torch.complex(*solve(layer, Terms(*(term.cpu() for term in terms)), self.threads))
+        solution = solution.to(precoder.device).reshape(len(precoder), -1, K) * unit_w.sqrt() * free
+        sound = solution.isfinite().all((1, 2), keepdim=True)
+        return scenario.power.limit(torch.where(sound, solution, precoder))
+
+    def prune(self, precoder: Tensor) -> Tensor:
+        """Sets the rows below the RF threshold to zero, but for the K strongest."""
+        power_w = antenna_power(precoder)
+        weakest_kept = power_w.topk(self.scenario.K).values[..., -1:].clamp(max=self.scenario.rf_threshold_w)
+        return torch.where((power_w >= weakest_kept).unsqueeze(-1), precoder, 0)
+
+    def scale(self, merit: Tensor) -> Tensor:
+        """What a change of merit is relative to: the objective, or the part of the floors that is met."""
+        return torch.where(merit > 0, merit, self.scenario.K * self.scenario.floor + merit)
+
+    def _terms(
+        self,
+        channel: Tensor,
+        effective: Tensor,
+        precoder: Tensor,
+        unit_w: Tensor,
+        power_w: Tensor,
+        select: bool,
+    ) -> Terms:
+        scenario, power = self.scenario, self.scenario.power
+        gains = effective @ precoder / math.sqrt(scenario.noise_w)
+        signal, interference = signal_and_interference(gains)
+        noise, true_sinr = interference + 1, signal / (interference + 1)
+        summed = true_sinr.sum(-1, keepdim=True).clamp(min=1e-100)
+        sinr = torch.maximum(true_sinr, _FAINTEST * summed.clamp(max=1))
+        own = torch.where(signal > 0, gains.diagonal(dim1=-2, dim2=-1), 1)
+        channel = channel * (unit_w / scenario.noise_w).sqrt().unsqueeze(-1)
+        aligned = channel * (own.sgn().conj() / (sinr * noise).sqrt()).unsqueeze(-1)
+        leak = channel / noise.sqrt().unsqueeze(-1)
+        rate = torch.log1p(sinr).sum(-1, keepdim=True)
+        floor = scenario.floor / sinr
+        fine = _FINE * sinr / summed.clamp(max=scenario.floor) if scenario.floor else torch.zeros_like(sinr)
+        return Terms(
+            signal_real=aligned.real,
+            signal_imag=aligned.imag,
+            leak_real=leak.real,
+            leak_imag=leak.imag,
+            noise=1 / noise,
+            share=sinr / (1 + sinr),
+            rate=rate,
+            floor=floor.clamp(max=_LARGEST_TERM),
+            fine=fine.clamp(max=_LARGEST_TERM),
+            price=self._prices(precoder, power_w, select) * unit_w,
+            reach=(unit_w.new_tensor([power.antenna_limit_w, power.total_limit_w]) / unit_w).clamp(
+                max=_LARGEST_TERM
+            ),
+        )
+
+    def _prices(self, precoder: Tensor, power_w: Tensor, select: bool) -> Tensor:
+        """[B, L]: what a watt on each antenna adds to the consumption, relatively."""
+        scenario, power = self.scenario, self.scenario.power
+        if scenario.objective == "se":
+            return torch.zeros_like(power_w)
+        epsilon = scenario.rf_epsilon_w
+        spare = select & ((power_w > 0).sum(-1, keepdim=True) > scenario.K)
+        indicator_slope = spare / ((power_w + epsilon) * math.log1p(1 / epsilon))
+        return (1 / power.eta + power.chain_w * indicator_slope) / power.total(precoder).unsqueeze(-1)

@@ -1,1 +1,0 @@
-"""The precoder step, the design methods and the upper bound."""
