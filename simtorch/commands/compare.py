@@ -31,9 +31,9 @@ def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     run = Path(values["run"]).expanduser() if values["run"] else names.newest_run() or _default_run()
     names.check_is_run(run)
 
-    from simtorch.reports.comparison import baselines
     from simtorch.reports.comparison.report import publish
     from simtorch.storage.run_folder import read_finished
+    from simtorch.studies import baselines
 
     job, result = read_finished(run)
     count = int(changes.get("samples", len(result.ee)))

@@ -7,9 +7,9 @@ from simtorch.commands import arguments
 from simtorch.commands.compare import BASELINE_KEYS, compare
 from simtorch.commands.exits import short_errors
 from simtorch.commands.study import run_study
-from simtorch.reports.studies.plan import STUDIES
 from simtorch.settings.launch import SLURM_KEYS, Launch
 from simtorch.settings.schema import FIELDS
+from simtorch.studies.plan import STUDIES
 
 _USAGE = f"""Compares a run with the baselines, or sweeps a study.
 

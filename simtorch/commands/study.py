@@ -7,12 +7,12 @@ from typing import Any
 from simtorch.commands.arguments import Sweep
 from simtorch.commands.exits import carry_on_with
 from simtorch.errors import InputError
-from simtorch.reports.studies.plan import PAPER, plan
 from simtorch.settings.fields import shown
 from simtorch.settings.launch import SLURM_KEYS, Launch
 from simtorch.settings.schema import FIELDS
 from simtorch.storage import names
 from simtorch.storage.atomic import exclusive
+from simtorch.studies.plan import PAPER, plan
 
 
 def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
@@ -30,9 +30,9 @@ def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     out = names.report_folder(values["out"], values["study"])
 
     from simtorch.reports import page
-    from simtorch.reports.studies.launch import solve_all
-    from simtorch.reports.studies.points import lay_out
-    from simtorch.reports.studies.report import publish
+    from simtorch.reports.sweeps.report import publish
+    from simtorch.studies.launch import solve_all
+    from simtorch.studies.points import lay_out
 
     folders = [out / each.study.name if whole_paper else out for each in plans]
     grids = list(map(lay_out, plans, folders))

@@ -1,1 +1,1 @@
-"""Comparisons and studies, with their tables, figures and pages."""
+"""Tables, figures and pages. They solve nothing."""

@@ -9,10 +9,10 @@ import torch
 
 from simtorch.physics.atoms import TURN
 from simtorch.physics.scenario import Scenario
-from simtorch.reports.comparison.baselines import Entry
 from simtorch.reports.rounds import draw_rounds
 from simtorch.reports.style import COLUMN_IN, EE_LABEL, PAGE_IN, Picture, drawing, method_look
 from simtorch.reports.tables import share
+from simtorch.studies.baselines import Entry
 
 _BOUND: dict[str, Any] = {"color": "0.45", "linestyle": ":", "label": "upper bound"}
 _PARTS = {

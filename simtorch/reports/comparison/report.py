@@ -9,10 +9,10 @@ import numpy as np
 from simtorch.job import Job
 from simtorch.physics.bound import ee_upper_bound
 from simtorch.reports import page
-from simtorch.reports.comparison.baselines import Entry
 from simtorch.reports.comparison.figures import draw_all
 from simtorch.reports.intervals import Interval, interval
 from simtorch.reports.tables import Table, as_text, share, with_interval, write_csv
+from simtorch.studies.baselines import Entry
 
 
 def publish(out: Path, run: Path, job: Job, entries: Sequence[Entry], notes: Sequence[str]) -> str:

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from simtorch.reports.studies.cluster import submit
-from simtorch.reports.studies.points import Point, load
-from simtorch.reports.studies.workers import solve_points
 from simtorch.search import cores
 from simtorch.settings.launch import Launch
+from simtorch.studies.cluster import submit
+from simtorch.studies.points import Point, load
+from simtorch.studies.workers import solve_points
 
 
 def solve_all(points: Sequence[Point], launch: Launch, logs: Path) -> dict[Path, str]:

@@ -9,10 +9,10 @@ from pathlib import Path
 import submitit
 
 from simtorch.errors import InputError
-from simtorch.reports.studies.points import Point, load
-from simtorch.reports.studies.workers import solve_points
 from simtorch.search import cores
 from simtorch.settings.launch import Launch
+from simtorch.studies.points import Point, load
+from simtorch.studies.workers import solve_points
 
 _SLURM_JOBS = 32
 _SLURM_POLL_S, _LOCAL_POLL_S = 10.0, 0.5  # a cluster's controller is shared

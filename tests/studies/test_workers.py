@@ -1,8 +1,8 @@
 import multiprocessing
 
-from simtorch.reports.studies.plan import PAPER, plan
-from simtorch.reports.studies.points import lay_out, load
-from simtorch.reports.studies.workers import solve_points
+from simtorch.studies.plan import PAPER, plan
+from simtorch.studies.points import lay_out, load
+from simtorch.studies.workers import solve_points
 
 
 def test_a_worker_that_dies_costs_only_its_own_point(tmp_path):

@@ -6,8 +6,8 @@ from typing import Any
 
 from simtorch.job import amplification_warning
 from simtorch.physics.scenario import Scenario
-from simtorch.reports.studies.points import Point
 from simtorch.result import Result
+from simtorch.studies.points import Point
 
 
 @dataclass(frozen=True, eq=False)

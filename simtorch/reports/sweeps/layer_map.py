@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from simtorch.reports import style
-from simtorch.reports.studies.advice import Choice
 from simtorch.settings.fields import shown
+from simtorch.studies.advice import Choice
 
 _MOST_NAMED = 2  # ties that fit a cell
 

@@ -3,11 +3,11 @@ from pathlib import Path
 import numpy as np
 
 from simtorch import Result
-from simtorch.reports.studies import advice
-from simtorch.reports.studies.outcomes import Outcome
-from simtorch.reports.studies.points import Point
+from simtorch.reports.sweeps.outcomes import Outcome
 from simtorch.settings.rules import resolve
 from simtorch.settings.schema import Settings
+from simtorch.studies import advice
+from simtorch.studies.points import Point
 
 LUCK = np.array([-3.0, 3.0, -1.0, 1.0])  # shared by all points, so only a paired interval sees past it
 

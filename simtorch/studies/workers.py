@@ -13,7 +13,7 @@ from multiprocessing.connection import wait
 from typing import Any
 
 from simtorch.errors import InputError
-from simtorch.reports.studies.points import Point, finish
+from simtorch.studies.points import Point, finish
 
 
 def solve_points(points: Sequence[Point], workers: int, threads: int) -> Iterator[tuple[Point, str | None]]:

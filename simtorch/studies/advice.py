@@ -8,9 +8,9 @@ from typing import Any
 from simtorch.job import amplification_warning
 from simtorch.physics.scenario import Scenario
 from simtorch.reports.intervals import gain, interval
-from simtorch.reports.studies.outcomes import Outcome, grouped, swept_keys
-from simtorch.reports.studies.points import label
+from simtorch.reports.sweeps.outcomes import Outcome, grouped, swept_keys
 from simtorch.reports.tables import share, with_interval
+from simtorch.studies.points import label
 
 NEAR = 0.05  # of the best served EE
 _SIZES = ("M", "N", "Nx", "Ny")

@@ -6,15 +6,15 @@ from typing import Any
 
 from simtorch.reports import page
 from simtorch.reports.intervals import interval
-from simtorch.reports.studies import advice
-from simtorch.reports.studies.curves import MOST_PANELS, Chart
-from simtorch.reports.studies.layer_map import draw_map
-from simtorch.reports.studies.outcomes import Outcome, swept_keys
-from simtorch.reports.studies.plan import Plan, Study
-from simtorch.reports.studies.points import Point, label, load
 from simtorch.reports.style import Picture
+from simtorch.reports.sweeps.curves import MOST_PANELS, Chart
+from simtorch.reports.sweeps.layer_map import draw_map
+from simtorch.reports.sweeps.outcomes import Outcome, swept_keys
 from simtorch.reports.tables import Table, as_text, share, with_interval, write_csv
 from simtorch.settings.fields import shown
+from simtorch.studies import advice
+from simtorch.studies.plan import Plan, Study
+from simtorch.studies.points import Point, label, load
 
 _MOST_IN_WORDS = 8  # cases; more get a table
 _MOST_PRINTED = 40  # points

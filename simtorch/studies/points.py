@@ -11,7 +11,6 @@ from typing import Any
 from simtorch.channels.files import read_channels
 from simtorch.errors import InputError
 from simtorch.job import Job, prepare
-from simtorch.reports.studies.plan import Plan
 from simtorch.result import Result
 from simtorch.search import solve
 from simtorch.settings.fields import shown
@@ -19,6 +18,7 @@ from simtorch.settings.rules import essentials
 from simtorch.settings.schema import FIELDS, Settings
 from simtorch.storage import names, run_folder
 from simtorch.storage.atomic import exclusive
+from simtorch.studies.plan import Plan
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from simtorch.reports import style
 from simtorch.reports.intervals import interval
 from simtorch.reports.rounds import draw_rounds
-from simtorch.reports.studies.outcomes import Outcome, grouped, swept_keys
+from simtorch.reports.sweeps.outcomes import Outcome, grouped, swept_keys
 from simtorch.settings.fields import shown
 
 MOST_PANELS = 24

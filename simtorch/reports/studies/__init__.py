@@ -1,1 +1,0 @@
-"""Sweeps over a grid of settings."""

@@ -1,0 +1,1 @@
+"""Showing a sweep over a grid of settings."""
