@@ -1,6 +1,7 @@
 """Drawn channels: correlated Rayleigh fading, line of sight with spherical waves, and their Rician mix."""
 
 import functools
+import math
 
 import numpy as np
 import scipy.linalg
@@ -8,31 +9,58 @@ from scipy.constants import speed_of_light
 from scipy.spatial.distance import cdist
 
 from simtorch.physics.geometry import grid
+from simtorch.settings.limits import MAX_SUBCARRIERS
 from simtorch.settings.schema import Settings
 from simtorch.streams import Stream, complex_normal, generator
 
 
 def draw(settings: Settings, count: int, stream: Stream = Stream.CHANNEL) -> np.ndarray:
-    """The first `count` realisations [S, K, N], before `link_gain_db`. Row k is h_k^H."""
+    """The first `count` realisations, before `link_gain_db`. Row k is h_k^H.
+
+    The path loss and the spatial correlation are the carrier's in every sub-band.
+
+    Returns:
+        [S, K, N], or [S, F, K, N] with several sub-bands.
+    """
     K, Nx, Ny = (settings.size(key) for key in ("K", "Nx", "Ny"))
+    F = settings.subcarriers or 1
     wavelength_m = speed_of_light / (settings.carrier_ghz * 1e9)
+    offsets_hz = settings.bandwidth_mhz * 1e6 * _centres(F)[:, None, None]
     atoms_m = np.pad(grid(Nx, Ny, settings.pitch_wl).numpy() * wavelength_m, ((0, 0), (0, 1)))
     k_factor = 10 ** (settings.k_factor_db / 10)
     direct = {"rayleigh": 0.0, "rician": k_factor / (k_factor + 1), "los": 1.0}[settings.channel]
-    channels = np.zeros((count, K, Nx * Ny), complex)
+    channels = np.zeros((count, F, K, Nx * Ny), complex)
     for i, channel in enumerate(channels):
         # The positions come first, so that layers of any size serve the same users.
         random = generator(settings.seed, stream, i)
         users_m = user_positions(settings, random)
         distance_m = np.linalg.norm(users_m, axis=1, keepdims=True)
         if direct < 1:
-            white, root = complex_normal(random, K, Nx * Ny), correlation_root(Nx, Ny, settings.pitch_wl)
-            channel += np.sqrt(1 - direct) * (white.real.copy() @ root + 1j * (white.imag.copy() @ root))
+            channel += np.sqrt(1 - direct) * _scattered(settings, random)
         if direct > 0:
             rays_m = cdist(users_m, atoms_m)
-            channel += np.sqrt(direct) * distance_m / rays_m * np.exp(2j * np.pi * rays_m / wavelength_m)
+            sight = np.sqrt(direct) * distance_m / rays_m * np.exp(2j * np.pi * rays_m / wavelength_m)
+            channel *= _delayed(distance_m, offsets_hz)  # no echo comes before the line of sight
+            channel += sight * _delayed(rays_m, offsets_hz)
         channel *= np.sqrt(path_gain(settings, distance_m, wavelength_m))
-    return channels
+    return channels if F > 1 else channels[:, 0]
+
+
+def band_warning(settings: Settings) -> str | None:
+    """A warning if a sub-band is wider than the coherence bandwidth of drawn fading, 1 / (2π spread)."""
+    F, needed = settings.subcarriers or 1, math.ceil(_band_over_coherence(settings))
+    if settings.channel == "los" or needed <= F:
+        return None
+    remedy = (
+        f"Set subcarriers={needed} or more"
+        if needed <= MAX_SUBCARRIERS
+        else f"It would take {needed:,} sub-bands, and the limit is {MAX_SUBCARRIERS:,}: narrow the band"
+    )
+    return (
+        f"subcarriers={F} is too few for delay_spread_ns={settings.delay_spread_ns:g}: the channel changes "
+        f"within {settings.bandwidth_mhz / F:.3g} MHz but is taken as flat, which flatters the result. "
+        f"{remedy}."
+    )
 
 
 def user_positions(settings: Settings, random: np.random.Generator) -> np.ndarray:
@@ -59,3 +87,46 @@ def correlation_root(Nx: int, Ny: int, pitch_wl: float) -> np.ndarray:
     values, vectors = scipy.linalg.eigh(np.sinc(2 * cdist(atoms, atoms)), overwrite_a=True, driver="evd")
     vectors *= values.clip(min=0) ** 0.25
     return vectors @ vectors.T
+
+
+def _scattered(settings: Settings, random: np.random.Generator) -> np.ndarray:
+    """Rayleigh fading of unit power: [F, K, N], or [1, K, N] where it is flat.
+
+    The carrier's channel is drawn first, so it is the same whatever the band and the delay spread.
+    """
+    K, Nx, Ny = (settings.size(key) for key in ("K", "Nx", "Ny"))
+    F, shape = settings.subcarriers or 1, (K, Nx * Ny)
+    white = complex_normal(random, *shape)
+    if F > 1 and settings.delay_spread_ns > 0:
+        shared, rest = _band_factors(F, _band_over_coherence(settings))
+        white = shared * white.ravel() + rest @ complex_normal(random, F, white.size)
+    rows, root = white.reshape(-1, Nx * Ny), correlation_root(Nx, Ny, settings.pitch_wl)
+    return (rows.real.copy() @ root + 1j * (rows.imag.copy() @ root)).reshape(-1, *shape)
+
+
+@functools.lru_cache(maxsize=2)
+def _band_factors(F: int, band_over_coherence: float) -> tuple[np.ndarray, np.ndarray]:
+    """How sub-bands follow the carrier's channel [F, 1], and the root of the covariance that is left [F, F].
+
+    Taps with the power profile exp(−τ / σ) / σ, each turned by exp(+j2πfτ), sum to a Gaussian process with
+    E[h(f) h(f')*] = 1 / (1 − j2πσ (f − f')). Drawing from that needs neither a grid of taps nor a last one.
+    """
+    x = band_over_coherence * _centres(F)[:, None]
+    shared = 1 / (1 - 1j * x)
+    # The covariance less shared · shared^H is this kernel again, scaled by x · shared on both sides.
+    values, vectors = scipy.linalg.eigh(1 / (1 - 1j * (x - x.T)))
+    return shared, x * shared * (vectors * np.sqrt(values.clip(min=0))) @ vectors.conj().T
+
+
+def _centres(F: int) -> np.ndarray:
+    """Each sub-band's distance from the carrier, in bandwidths."""
+    return (np.arange(F) + 0.5) / F - 0.5
+
+
+def _band_over_coherence(settings: Settings) -> float:
+    return 2 * math.pi * settings.delay_spread_ns * 1e-9 * settings.bandwidth_mhz * 1e6
+
+
+def _delayed(path_m: np.ndarray, offsets_hz: np.ndarray) -> np.ndarray:
+    """The turn of phase along a path, beyond the carrier's."""
+    return np.exp(2j * np.pi * offsets_hz * path_m / speed_of_light)

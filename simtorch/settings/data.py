@@ -9,13 +9,15 @@ from simtorch.settings.fields import check_fields, setting
 class DataSettings:
     path: str | None = setting(None, "A channel file; K, N and samples then come from it")
     key: str | None = setting(None, "The array in the file; by default `channels`, or the only candidate")
-    axes: str | None = setting(None, "Its axes in order (SKN, KNS, KN, ...), or sionna, deepmimo, quadriga")
+    axes: str | None = setting(
+        None, "Its axes in order (SKN, KNS, SFKN, UN, ...), or sionna, deepmimo, quadriga"
+    )
     conjugate: bool | None = setting(None, "Conjugate what is read; false unless a simulator's name sets it")
     subcarrier: int | None = setting(
         None, "A simulator's subcarrier, from 0; the carrier's if null", 0, 2**20
     )
     rx_antenna: int | None = setting(None, "sionna, deepmimo: which of a user's antennas, from 0", 0, 2**20)
-    transmitter: int | None = setting(None, "sionna: which transmitter is the surface, from 0", 0, 2**20)
+    transmitter: int | None = setting(None, "sionna, deepmimo: which one is the surface, from 0", 0, 2**20)
     fft_size: int | None = setting(
         None, "deepmimo: the total of subcarriers simulated; 512 if null", 1, 2**20
     )

@@ -1,4 +1,5 @@
-"""Which axis of an array counts realisations (S), users (K) and elements (N), or holds the two parts (C).
+"""Which axis of an array is which: realisations (S), sub-bands (F), users (K), a pool of them (U), elements
+(N), or the real and imaginary part (C).
 
 Axes are inferred only from what cannot be otherwise: the sizes that were given, the limits, and no more
 users than elements. That N is a square proves nothing: 100 x 4 x 32 may be 100 draws of an 8 x 4 surface.
@@ -12,6 +13,7 @@ import numpy as np
 from simtorch.channels.files.checks import shape_fault
 from simtorch.channels.files.choice import DEFAULT_KEY
 from simtorch.channels.files.long_table import HEADER
+from simtorch.channels.files.pools import pool_advice
 from simtorch.channels.files.sizes import GivenSizes
 from simtorch.channels.files.stored import Stored, from_parts, listed
 from simtorch.errors import InputError
@@ -26,35 +28,49 @@ class Axes:
     lengths: tuple[int, ...]
 
     def __str__(self) -> str:
-        S, K, N = self.shape
-        return f"data.axes={self.letters} (S={S}, K={K}, N={N})"
+        S, F, K, N = self.shape
+        return f"data.axes={self.letters} (S={S}, {f'F={F}, ' if F > 1 else ''}K={K}, N={N})"
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """S, K and N."""
-        lengths = dict(zip(self.letters, self.lengths, strict=True))
-        return tuple(lengths.get(letter, 1) for letter in "SKN")
+        """S, F, K (or U) and N."""
+        lengths = dict(zip(self.letters.replace("U", "K"), self.lengths, strict=True))
+        return tuple(lengths.get(letter, 1) for letter in "SFKN")
 
     def arrange(self, values: np.ndarray) -> np.ndarray:
-        """The file's array as [S, K, N]."""
-        order = [self.letters.index(letter) for letter in "CSKN" if letter in self.letters]
+        """The file's array in that shape."""
+        order = [self.letters.index(letter) for letter in "CSFKUN" if letter in self.letters]
         values = values.reshape(self.lengths).transpose(order)
         return (from_parts(*values) if "C" in self.letters else values).reshape(self.shape)
 
 
 def check_letters(axes: str) -> None:
     """Refuses a `data.axes` that could fit no array."""
-    letters = axes.upper()
-    if "N" not in letters or not set(letters) <= set("SKNC") or len(set(letters)) < len(letters):
+    letters = axes.upper().replace("U", "K")
+    if "N" not in letters or not set(letters) <= set("SFKNC") or len(set(letters)) < len(letters):
         raise InputError(
-            f"data.axes={axes} is not valid: give N (elements) and any of S (realisations), K (users) and "
-            f"C (real and imaginary part) once each, in the array's order, {_SIMULATOR_HINT}."
+            f"data.axes={axes} is not valid: give N (elements) and any of S (realisations), F (sub-bands), "
+            "K (users) or U (a pool of them), and C (real and imaginary part) once each, in the array's "
+            f"order, {_SIMULATOR_HINT}."
         )
+
+
+def as_pool(array: Stored, given: GivenSizes) -> str:
+    """How to read a matrix as a pool of users, after a space. Empty for any other array."""
+    lengths = [length for length in array.shape if length > 1]
+    if len(lengths) != 2 or array.axes:
+        return ""
+    orders = [
+        letters
+        for letters, N in (("UN", lengths[1]), ("NU", lengths[0]))
+        if not given.contradiction(given.K or 1, N)
+    ]
+    return f" {pool_advice(orders, given.K)}" if orders else ""
 
 
 def stated_axes(array: Stored, letters: str) -> Axes:
     """The axes that `data.axes` states. Axes of length 1 may go without a letter."""
-    if array.axes not in (None, letters):
+    if array.axes not in (None, letters.replace("U", "K")):
         raise InputError(f"data.axes={letters} does not apply: a long table names its axes. Leave it out.")
     lengths = array.shape
     if len(lengths) > len(letters):
@@ -72,7 +88,11 @@ def inferred_axes(array: Stored, name: str, given: GivenSizes) -> Axes:
     """The one possible reading of an array that is called `name`; otherwise an error that lists them."""
     if array.axes:
         return Axes(array.axes, array.shape)
-    readings = _readings(array)
+    if name == DEFAULT_KEY and array.is_complex and len(array.shape) == 4:
+        if fault := _fault(wideband := Axes("SFKN", array.shape)):
+            raise InputError(f"in {array} as SFKN, {fault} Other orders go in data.axes, {_SIMULATOR_HINT}.")
+        return wideband
+    readings = _readings(array, given)
     possible = [axes for axes in readings if not _fault(axes)]
     if name == DEFAULT_KEY and len(array.shape) >= 3:
         usual = [axes for axes in possible if axes.letters.replace("C", "") == "SKN"]
@@ -81,15 +101,15 @@ def inferred_axes(array: Stored, name: str, given: GivenSizes) -> Axes:
         if not usual and array.is_complex:  # its name says SKN, so no other order is assumed
             raise _refusal(array, readings[0], possible)
     if not possible:
-        raise _refusal(array, readings[0], [])
+        raise InputError(f"{_refusal(array, readings[0], [])}{as_pool(array, given)}")
     if array.shape[0] == 1 and given.K != 1:
-        single = [axes for axes in possible if axes.shape[0] == 1 and axes.shape[1] <= _FEW_USERS]
+        single = [axes for axes in possible if axes.shape[0] == 1 and axes.shape[2] <= _FEW_USERS]
         possible = single or possible
-    fitting = [axes for axes in possible if not given.contradiction(*axes.shape[1:])]
+    fitting = [axes for axes in possible if not given.contradiction(*axes.shape[2:])]
     if not fitting:
         raise InputError(
-            f"{given.contradiction(*possible[0].shape[1:])} in {array} as {possible[0].letters}, and no "
-            "other order of axes fits. Leave the setting out, or give data.axes."
+            f"{given.contradiction(*possible[0].shape[2:])} in {array} as {possible[0].letters}, and no "
+            f"other order of axes fits. Leave the setting out, or give data.axes.{as_pool(array, given)}"
         )
     if len(fitting) > 1:
         raise InputError(
@@ -98,7 +118,7 @@ def inferred_axes(array: Stored, name: str, given: GivenSizes) -> Axes:
     return fitting[0]
 
 
-def _readings(array: Stored) -> list[Axes]:
+def _readings(array: Stored, given: GivenSizes) -> list[Axes]:
     """Every way to give the axes letters."""
     shape = array.shape
     if not array.is_complex and not (len(shape) == 4 and 2 in shape):
@@ -108,8 +128,8 @@ def _readings(array: Stored) -> list[Axes]:
         )
     if not 1 <= len(shape) <= 3 + (not array.is_complex):
         raise InputError(
-            f"{array} has {len(shape)} axes. Give data.axes: S, K and N in the order of those longer "
-            f"than 1, {_SIMULATOR_HINT}."
+            f"{array} has {len(shape)} axes. Give data.axes: S, F, K and N in the order of those "
+            f"longer than 1, {_SIMULATOR_HINT}.{as_pool(array, given)}"
         )
     letters = "SKNC"[: len(shape)] if len(shape) > 2 else "KN"  # a matrix is one realisation
     orders = ("".join(order) for order in itertools.permutations(letters, len(shape)))
@@ -126,7 +146,7 @@ def _readings(array: Stored) -> list[Axes]:
 
 def _fault(axes: Axes) -> str | None:
     """Why a reading is not one to infer, if it is not."""
-    _, K, N = axes.shape
+    *_, K, N = axes.shape
     too_few = f"{N} elements cannot serve {K} users. If that is meant, give data.axes={axes.letters}."
     return shape_fault(axes.shape) or (too_few if max(K, 2) > N else None)
 

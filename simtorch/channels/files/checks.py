@@ -3,18 +3,23 @@
 import numpy as np
 
 from simtorch.errors import InputError
-from simtorch.settings.limits import MAX_ATOMS, MAX_SAMPLES, MAX_USERS
+from simtorch.settings.limits import MAX_ATOMS, MAX_SAMPLES, MAX_SUBCARRIERS, MAX_USERS
 
 PAPER_GAIN_DB = -131.5  # of one element, in the paper's scenario
 # A strong link is up to 60 dB above the paper's, and a few draws scatter around their mean.
 _HIGHEST_GAIN_DB = PAPER_GAIN_DB + 65
 # 40 dB below the paper's, the SNR is far below 0 dB at any power that a base station has.
 _LOWEST_GAIN_DB = PAPER_GAIN_DB - 40
-_LIMITS = (("realisations", MAX_SAMPLES), ("users", MAX_USERS), ("elements", MAX_ATOMS))
+_LIMITS = (
+    ("realisations", MAX_SAMPLES),
+    ("sub-bands", MAX_SUBCARRIERS),
+    ("users", MAX_USERS),
+    ("elements", MAX_ATOMS),
+)
 
 
 def check_channels(channels: np.ndarray, source: str) -> None:
-    """Refuses [S, K, N] channels that are empty, past a limit, not finite, or all zero for a user."""
+    """Refuses [S, (F,) K, N] channels that are empty, past a limit, not finite, or all zero for a user."""
     fault = shape_fault(channels.shape) or value_fault(channels)
     if fault:
         raise InputError(f"{source}: {fault}")
@@ -22,9 +27,11 @@ def check_channels(channels: np.ndarray, source: str) -> None:
 
 def shape_fault(shape: tuple[int, ...]) -> str | None:
     """What is wrong with channels of this shape, if anything."""
-    if len(shape) != 3:
-        return f"the shape is {tuple(shape)}. Give three axes: realisations, users, elements."
-    for length, (name, limit) in zip(shape, _LIMITS, strict=True):
+    if len(shape) not in (3, 4):
+        return f"the shape is {tuple(shape)}. Give three axes or four: [S, K, N] or [S, F, K, N]."
+    for length, (name, limit) in zip(
+        shape if len(shape) == 4 else (shape[0], 1, *shape[1:]), _LIMITS, strict=True
+    ):
         if length == 0:
             return f"the array is empty: it has no {name}. Give at least one."
         if length > limit:
@@ -35,21 +42,26 @@ def shape_fault(shape: tuple[int, ...]) -> str | None:
 
 
 def value_fault(channels: np.ndarray) -> str | None:
-    """What is wrong with the values of [S, K, N] channels, if anything."""
+    """What is wrong with the values of [S, (F,) K, N] channels, if anything."""
+
+    def realisation(sample: int, *band: int) -> str:
+        return f"sample {sample}" + (f", sub-band {band[0]}" if band else "")
+
     bad = ~np.isfinite(channels)
     if bad.any():
-        sample, user, element = np.unravel_index(bad.argmax(), bad.shape)
-        kind = "NaN" if np.isnan(channels[sample, user, element]) else "infinite"
+        *outer, user, element = map(int, np.unravel_index(bad.argmax(), bad.shape))
+        kind = "NaN" if np.isnan(channels[*outer, user, element]) else "infinite"
         return (
-            f"the value at sample {sample}, user {user}, element {element} (counted from 0) is {kind}; "
+            f"the value at {realisation(*outer)}, user {user}, element {element} (counted from 0) is {kind}; "
             f"{bad.sum():,} in all are not finite. Correct them, or leave those realisations out."
         )
-    silent = ~channels.any(axis=2)
+    silent = ~channels.any(axis=-1)
     if silent.any():
-        sample, user = np.unravel_index(silent.argmax(), silent.shape)
+        *outer, user = map(int, np.unravel_index(silent.argmax(), silent.shape))
+        whole = "the realisation" if silent[outer[0], ..., user].all() else "the sub-band"
         return (
-            f"the channel of user {user} in sample {sample} (counted from 0) is all zero, so nothing can "
-            "reach that user. Leave out the user or the realisation."
+            f"the channel of user {user} in {realisation(*outer)} (counted from 0) is all zero, so nothing "
+            f"can reach that user. Leave out the user or {whole}."
         )
     return None
 

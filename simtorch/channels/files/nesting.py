@@ -72,8 +72,8 @@ def _stack(name: str, grid: Sequence[int], arrays: list[Stored]) -> Stored:
         return np.stack([array.load() for array in arrays]).reshape(leading + model.shape, order="F")
 
     is_complex = any(array.is_complex for array in arrays)
-    is_stack = bool(leading) or model.is_stack
-    return Stored(name, leading + model.shape, is_complex, load, model.from_matlab, is_stack)
+    stacked = len(leading) + model.stacked
+    return Stored(name, leading + model.shape, is_complex, load, model.from_matlab, stacked)
 
 
 def _partners(name: str) -> Iterator[tuple[str, str]]:

@@ -1,28 +1,52 @@
 """From `data.*` settings to checked channels: open the file, choose the array, and put its axes in order."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from simtorch.channels.files.axes import check_letters, inferred_axes, stated_axes
+from simtorch.channels.files.axes import as_pool, check_letters, inferred_axes, stated_axes
 from simtorch.channels.files.checks import check_channels, mean_gain_db, shape_fault
 from simtorch.channels.files.choice import choose_array
 from simtorch.channels.files.formats import naming, open_arrays
 from simtorch.channels.files.long_table import long_columns, read_long_table
 from simtorch.channels.files.matrix_table import read_matrix
+from simtorch.channels.files.pools import grouped, pool_advice
 from simtorch.channels.files.simulators import SIMULATORS, Reading, check_simulator_keys
 from simtorch.channels.files.sizes import GivenSizes
 from simtorch.channels.files.stored import Stored
 from simtorch.channels.files.text_table import TextTable
 from simtorch.errors import InputError
 from simtorch.settings.data import DataSettings
+from simtorch.settings.limits import MAX_USERS
 
 
 @dataclass(frozen=True)
 class ChannelFile:
-    channels: np.ndarray  # [S, K, N] complex128: rows h^H for exp(+jkd), x fastest, before `link_gain_db`
-    description: str  # one line on what was read, and how
+    """What a file gave.
+
+    Args:
+        channels: [S, K, N], or [S, F, K, N] with F > 1, in complex128 and before `link_gain_db`. Rows are
+            h^H for exp(+jkd), with x fastest.
+        description: One line on what was read, and how.
+        conjugated: Whether these are the conjugates of the file's values.
+        advice: How the file could be read as a pool of users, if it could.
+    """
+
+    channels: np.ndarray
+    description: str
+    conjugated: bool = False
+    advice: str = ""
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        """Adds what was read to a refusal from within, whose cause may be a misreading."""
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{error}\nRead {self.description}. {self.advice}".rstrip()) from None
 
 
 def read_channels(
@@ -33,11 +57,12 @@ def read_channels(
     Nx: int | None = None,
     Ny: int | None = None,
     samples: int | None = None,
+    subcarriers: int | None = None,
 ) -> ChannelFile:
     """The channels in `data.path`, cut to the first `samples`.
 
     The sizes are those that the user gave, never defaults: they must agree with the file, and they may
-    settle which axis is which.
+    settle which axis is which. Of a simulator's subcarriers, `subcarriers` says how many to read.
     """
     if data.path is None:
         raise InputError("data.path is not set. Give the path of a channel file.")
@@ -45,7 +70,7 @@ def read_channels(
     check_simulator_keys(data)
     if data.axes and not simulator:
         check_letters(data.axes)
-    given, source = GivenSizes(K, N, Nx, Ny, samples), f"data.path={data.path}"
+    given, source = GivenSizes(K, N, Nx, Ny, samples, subcarriers), f"data.path={data.path}"
 
     with naming(source), open_arrays(data.path, _table_arrays) as arrays:
         array = choose_array(arrays, data.key)
@@ -55,21 +80,25 @@ def read_channels(
             values, notes = simulator.read(array, data, given)
             notes.insert(0, f"axes {data.axes}")
             given.check(values.shape, str(array))
+            advice = "" if K else pool_advice([str(data.axes)], K)
+            if values.shape[2] > MAX_USERS:
+                raise InputError(f"in {array}, {shape_fault(values.shape)} {advice}".rstrip())
         else:
             values, notes = _by_letters(array, array.name or Path(data.path).stem.lower(), data.axes, given)
+            advice = "" if "U" in (data.axes or "").upper() else as_pool(array, given).strip()
+        F = values.shape[1]
         with np.errstate(over="ignore"):  # a long double too large becomes infinite, and is refused below
-            channels = np.array(values[:samples], dtype=np.complex128, order="C")
+            channels = np.array(values[:samples] if F > 1 else values[:samples, 0], np.complex128, order="C")
 
     check_channels(channels, source)
-    if simulator if data.conjugate is None else data.conjugate:
+    conjugated = bool(simulator) if data.conjugate is None else data.conjugate
+    if conjugated:
         np.conjugate(channels, out=channels)
         notes.append("conjugated")
-    S, K, N = channels.shape
-    sizes = f"S={S}{f' of {len(values)}' if len(values) > S else ''}, K={K}, N={N}"
-    return ChannelFile(
-        channels,
-        f"{data.path}: {array}, {', '.join(notes)}; {sizes}, mean gain {mean_gain_db(channels):z.1f} dB",
-    )
+    S, *_, K, N = channels.shape
+    sizes = f"S={S}{f' of {len(values)}' if len(values) > S else ''}{f', F={F}' if F > 1 else ''}"
+    found = f"{sizes}, K={K}, N={N}, mean gain {mean_gain_db(channels):z.1f} dB"
+    return ChannelFile(channels, f"{data.path}: {array}, {', '.join(notes)}; {found}", conjugated, advice)
 
 
 def _table_arrays(table: TextTable) -> list[Stored]:
@@ -79,13 +108,18 @@ def _table_arrays(table: TextTable) -> list[Stored]:
 
 def _by_letters(array: Stored, name: str, letters: str | None, given: GivenSizes) -> Reading:
     axes = stated_axes(array, letters.upper()) if letters else inferred_axes(array, name, given)
-    reading = f"{array} as {axes.letters}"
-    if fault := shape_fault(axes.shape):
-        raise InputError(f"in {reading}, {fault}")
-    given.check(axes.shape, reading)
-    notes = [f"axes {axes.letters}"]
-    if not letters and not array.axes and axes.shape[0] == 1 < axes.shape[1]:
+    reading, notes = f"{array} as {axes.letters}", [f"axes {axes.letters}"]
+    if not letters and not array.axes and axes.shape[0] == 1 < axes.shape[2]:
         notes.append("taken as one realisation")
     if not array.is_complex and "C" not in axes.letters:
         notes.append("real values only")
-    return axes.arrange(array.read()), notes
+    S, F, K, N = axes.shape
+    is_pool = "U" in axes.letters
+    if fault := shape_fault((S, F, 1 if is_pool else K, N)):
+        raise InputError(f"in {reading}, {fault}{as_pool(array, given) if K > MAX_USERS else ''}")
+    if not is_pool:
+        given.check(axes.shape, reading)
+        return axes.arrange(array.read()), notes
+    values = grouped(axes.arrange(array.read()), given.K, array, notes)
+    given.check(values.shape, reading)
+    return values, notes

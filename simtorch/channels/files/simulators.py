@@ -1,7 +1,8 @@
-"""The frequency responses of Sionna, DeepMIMO and QuaDRiGa as [S, K, N], with x fastest and y up.
+"""The frequency responses of Sionna, DeepMIMO and QuaDRiGa as [S, F, K, N], with x fastest and y up.
 
 Each puts its planar array in its y-z plane, facing +x. Its y is the surface's x and its z the surface's y.
-All three propagate with exp(-jkd); the reader conjugates what these functions return.
+All three propagate with exp(-jkd); the reader conjugates what these functions return. All three list their
+subcarriers in rising frequency: Sionna around the carrier, the other two from the carrier upwards.
 """
 
 import math
@@ -10,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simtorch.channels.files.pools import grouped
 from simtorch.channels.files.sizes import GivenSizes
 from simtorch.channels.files.stored import Stored
 from simtorch.errors import InputError
 from simtorch.settings.data import DataSettings
 
 _DEEPMIMO_FFT_SIZE = 512  # its default
-_DEFAULT_USERS = 4
 
 Reading = tuple[np.ndarray, list[str]]  # the channels, and each choice that was made
 
@@ -29,35 +30,36 @@ def _sionna(array: Stored, data: DataSettings, given: GivenSizes) -> Reading:
     notes = _time_note(shape[5])
     antenna = _index("rx_antenna", data.rx_antenna, shape[2], None, notes)
     transmitter = _index("transmitter", data.transmitter, shape[3], None, notes)
-    subcarrier = _index("subcarrier", data.subcarrier, shape[6], shape[6] // 2, notes)
-    channels = array.read().reshape(shape)[:, :, antenna, transmitter, :, 0, subcarrier]
+    bands = _bands(data, given, shape[6], shape[6] // 2, notes)
+    channels = array.read().reshape(shape)[:, :, antenna, transmitter, :, 0][..., bands]
+    channels = _grouped_if_many(channels.transpose(0, 3, 1, 2), array, given, notes)
     return _from_columns(channels, given, notes, downwards=True), notes
 
 
 def _deepmimo(array: Stored, data: DataSettings, given: GivenSizes) -> Reading:
     """Its elements are in the surface's order already. Its users are a pool, here grouped in order."""
-    shape = _shape(array, "deepmimo", "user, rx antenna, tx antenna, subcarrier(, time)", 4, 5)
-    shape = (*shape, 1)[:5]
-    notes = _time_note(shape[4])
-    antenna = _index("rx_antenna", data.rx_antenna, shape[1], None, notes)
-    subcarrier = _index("subcarrier", data.subcarrier, shape[3], 0, notes)
-    fft_size, K = data.fft_size or _DEEPMIMO_FFT_SIZE, given.K or _DEFAULT_USERS
-    if shape[3] > fft_size:
+    notes: list[str] = []
+    if array.stacked:  # MATLAB's dataset{station}.user{user}.channel
+        layout, fewest = "(base station,) user, rx antenna, tx antenna, subcarrier", array.stacked + 2
+        shape = _shape(array, "deepmimo", layout, fewest, fewest + 1, stacked=2)
+        shape = (*(1,) * (2 - array.stacked), *shape, 1, 1)[:6]
+    else:
+        layout = "user, rx antenna, tx antenna, subcarrier(, time)"
+        shape = (1, *_shape(array, "deepmimo", layout, 3 if array.from_matlab else 4, 5), 1, 1)[:6]
+        notes += _time_note(shape[5])
+    station = _index("transmitter", data.transmitter, shape[0], None, notes)
+    antenna = _index("rx_antenna", data.rx_antenna, shape[2], None, notes)
+    bands = _bands(data, given, shape[4], 0, notes)
+    fft_size = data.fft_size or _DEEPMIMO_FFT_SIZE
+    if shape[4] > fft_size:
         raise InputError(
-            f"{array} has {shape[3]} subcarriers, more than data.fft_size={fft_size}. "
+            f"{array} has {shape[4]} subcarriers, more than data.fft_size={fft_size}. "
             "Set that to DeepMIMO's ofdm.subcarriers."
         )
-    pool = array.read().reshape(shape)[:, antenna, :, subcarrier, 0]
-    pool = pool[pool.any(axis=1)]  # a user whom no ray reaches has zeros
-    S, spare = divmod(len(pool), K)
-    if S == 0:
-        raise InputError(
-            f"{len(pool)} users in {array} have a path, fewer than K={K}. Lower K, or save more."
-        )
     notes.append(f"scaled for data.fft_size={fft_size}")
-    if len(pool) < shape[0] or spare:
-        notes.append(f"left out {shape[0] - len(pool)} users with no path and the last {spare}")
-    return pool[: S * K].reshape(S, K, -1).astype(np.complex128) * math.sqrt(fft_size), notes
+    pool = array.read().reshape(shape)[station, :, antenna, :, :, 0][..., bands]
+    channels = grouped(pool.transpose(2, 0, 1)[None], given.K, array, notes)
+    return channels.astype(np.complex128) * math.sqrt(fft_size), notes
 
 
 def _quadriga(array: Stored, data: DataSettings, given: GivenSizes) -> Reading:
@@ -65,8 +67,8 @@ def _quadriga(array: Stored, data: DataSettings, given: GivenSizes) -> Reading:
     shape = _shape(array, "quadriga", "rx, tx, carrier, snapshot", 2, 4)
     shape = (*shape, 1, 1)[:4]
     notes: list[str] = []
-    subcarrier = _index("subcarrier", data.subcarrier, shape[2], 0, notes)
-    channels = array.read().reshape(shape)[:, :, subcarrier].transpose(2, 0, 1)
+    channels = array.read().reshape(shape)[:, :, _bands(data, given, shape[2], 0, notes)]
+    channels = _grouped_if_many(channels.transpose(3, 2, 0, 1), array, given, notes)
     return _from_columns(channels, given, notes, downwards=False), notes
 
 
@@ -78,7 +80,7 @@ class Simulator:
 
 SIMULATORS = {
     "sionna": Simulator(_sionna, ("subcarrier", "rx_antenna", "transmitter")),
-    "deepmimo": Simulator(_deepmimo, ("subcarrier", "rx_antenna", "fft_size")),
+    "deepmimo": Simulator(_deepmimo, ("subcarrier", "rx_antenna", "transmitter", "fft_size")),
     "quadriga": Simulator(_quadriga, ("subcarrier",)),
 }
 
@@ -94,15 +96,15 @@ def check_simulator_keys(data: DataSettings) -> None:
             )
 
 
-def _shape(array: Stored, name: str, layout: str, fewest: int, most: int) -> tuple[int, ...]:
+def _shape(
+    array: Stored, name: str, layout: str, fewest: int, most: int, stacked: int = 0
+) -> tuple[int, ...]:
     shape = array.shape
-    if array.is_stack:
+    if array.stacked > stacked:
         raise InputError(
             f"{array} is a cell or list, and data.axes={name} takes one array of {layout}. "
             "Join the items along the axis of users or realisations."
         )
-    if name == "deepmimo" and array.from_matlab and len(shape) == 3:
-        shape += (1,)
     if not array.is_complex or array.axes or not fewest <= len(shape) <= most:
         raise InputError(
             f"data.axes={name} takes a complex array of {layout}, which {array} is not. "
@@ -125,9 +127,37 @@ def _index(key: str, chosen: int | None, length: int, default: int | None, notes
     return index
 
 
+def _bands(data: DataSettings, given: GivenSizes, length: int, carrier: int, notes: list[str]) -> list[int]:
+    """The subcarriers to read: one, or the middle one of each of F equal parts of the file's.
+
+    A mean over a part would be no channel at all: its phase turns with the delay, and the mean fades.
+    """
+    F = given.subcarriers or 1
+    if F == 1:
+        return [_index("subcarrier", data.subcarrier, length, carrier, notes)]
+    if data.subcarrier is not None:
+        raise InputError(
+            f"data.subcarrier={data.subcarrier} reads one subcarrier, and subcarriers={F} the whole band. "
+            "Leave one out."
+        )
+    if length < F:
+        raise InputError(f"subcarriers={F} was given, but the file has {length}. Give at most {length}.")
+    chosen = [(2 * band + 1) * length // (2 * F) for band in range(F)]
+    some = ", ".join(map(str, chosen if F <= 4 else [*chosen[:2], "...", chosen[-1]]))
+    which = f"all {F} subcarriers" if length == F else f"subcarriers {some} of {length}"
+    notes.append(f"{which} (the file's are taken to span bandwidth_mhz)")
+    return chosen
+
+
+def _grouped_if_many(channels: np.ndarray, array: Stored, given: GivenSizes, notes: list[str]) -> np.ndarray:
+    """More receivers than the K that was given are a pool."""
+    is_pool = given.K is not None and channels.shape[2] > given.K
+    return grouped(channels, given.K, array, notes) if is_pool else channels
+
+
 def _from_columns(channels: np.ndarray, given: GivenSizes, notes: list[str], downwards: bool) -> np.ndarray:
     """Reorders elements that are counted column by column, down or up each one."""
-    S, K, N = channels.shape
+    S, F, K, N = channels.shape
     if contradiction := given.contradiction(K, N):
         raise InputError(f"{contradiction}. Correct the setting, or leave it out.")
     Nx = given.Nx or (N // given.Ny if given.Ny else math.isqrt(N))
@@ -137,5 +167,5 @@ def _from_columns(channels: np.ndarray, given: GivenSizes, notes: list[str], dow
             "Give Nx (columns) and Ny (rows), for one polarisation."
         )
     notes.append(f"{Nx} columns of {N // Nx} reordered")
-    columns = channels.reshape(S, K, Nx, N // Nx)
-    return (columns[..., ::-1] if downwards else columns).swapaxes(2, 3).reshape(S, K, N)
+    columns = channels.reshape(S, F, K, Nx, N // Nx)
+    return (columns[..., ::-1] if downwards else columns).swapaxes(3, 4).reshape(S, F, K, N)

@@ -12,6 +12,7 @@ class GivenSizes:
     Nx: int | None = None
     Ny: int | None = None
     samples: int | None = None
+    subcarriers: int | None = None
 
     def contradiction(self, K: int, N: int) -> str | None:
         """The setting that K users and N elements contradict, if any."""
@@ -27,10 +28,16 @@ class GivenSizes:
         return None
 
     def check(self, shape: tuple[int, ...], reading: str) -> None:
-        """Refuses [S, K, N] channels that the settings contradict. `reading` says how they were read."""
-        S, K, N = shape
+        """Refuses [S, F, K, N] channels that the settings contradict. `reading` says how they were read."""
+        S, F, K, N = shape
         if contradiction := self.contradiction(K, N):
             raise InputError(f"{contradiction} in {reading}. Leave the setting out, or correct data.axes.")
+        if self.subcarriers not in (None, F):
+            found = f"{F} sub-bands" if F > 1 else "one frequency"
+            raise InputError(
+                f"subcarriers={self.subcarriers} was given, but {reading} has {found}. "
+                "Leave the setting out, or mark the sub-bands' axis with F in data.axes."
+            )
         if self.samples is not None and not 1 <= self.samples <= S:
             raise InputError(
                 f"samples={self.samples} was given, but {reading} has {S} realisations. "

@@ -21,7 +21,7 @@ class Stored:
     is_complex: bool
     load: Callable[[], np.ndarray]
     from_matlab: bool = False  # MATLAB drops trailing axes of length 1
-    is_stack: bool = False  # made of the equal arrays of a cell or list
+    stacked: int = 0  # how many of the first axes count the equal arrays of cells or lists
     in_stack: bool = False  # one of those arrays
     axes: str | None = None  # where the file itself names them
 

@@ -24,7 +24,9 @@ def read():
     """Takes the sizes and the `data.*` keys together."""
 
     def read(path, **keys):
-        sizes = {size: keys.pop(size) for size in ("K", "N", "Nx", "Ny", "samples") if size in keys}
+        sizes = {
+            size: keys.pop(size) for size in ("K", "N", "Nx", "Ny", "samples", "subcarriers") if size in keys
+        }
         return read_channels(DataSettings(path=path, **keys), **sizes)
 
     return read

@@ -74,7 +74,7 @@ def test_deepmimos_pool_is_grouped_without_its_unreached_users(npz, draw, read, 
     h[2] = 0
     result = read(npz(H=h), axes="deepmimo", K=3, fft_size=64)
     assert_allclose(result.channels, 8 * h[[[0, 1, 3], [4, 5, 6]], 0, :, 0].conj())
-    assert "1 users with no path and the last 1" in result.description
+    assert "8 users grouped by 3, 1 with no path left out, 1 left over" in result.description
     assert "fewer than K=8" in refusal(npz(H=h), axes="deepmimo", K=8)
     assert "data.fft_size=1" in refusal(npz(H=h), axes="deepmimo", fft_size=1)
 
@@ -90,7 +90,7 @@ def test_quadrigas_snapshots_are_realisations_even_where_matlab_drops_the_axis(t
 def test_what_does_not_fit_a_simulator(npz, read, refusal):
     path = npz(H=output("quadriga", USERS))
     assert "Give Nx (columns) and Ny (rows)" in refusal(path, axes="quadriga")
-    assert "K=2 was given" in refusal(path, axes="quadriga", K=2, Nx=NX)
+    assert "K=5 was given" in refusal(path, axes="quadriga", K=5, Nx=NX)
     assert "data.axes=sionna takes" in refusal(path, axes="sionna")
     with pytest.raises(InputError, match=r"fft_size=64 applies only with data\.axes=deepmimo"):
         read(path, axes="quadriga", fft_size=64)
