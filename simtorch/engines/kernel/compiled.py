@@ -4,43 +4,74 @@ import functools
 import hashlib
 import inspect
 import os
+import sys
+import threading
+import types
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.registry import cpu_target
 
-# Sums may be reordered and fused, but NaN and infinity keep their meaning: line searches rely on them.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+from simtorch.engines import goal
+from simtorch.engines.kernel.linking import OPTIONS, WholeCompiler, link
+
+_CONFIGURING = threading.Lock()
 
 
 def compiled(function: Callable[..., Any]) -> Any:
-    """Compiles a function that allocates nothing, releases the GIL, and is cached on disk.
+    """Compiles a function that allocates nothing, when it is first called.
 
-    Numba's reference counting is off: its atomic operations would cost as much as a small layer's product.
-    Callees are inlined. Otherwise new code calls the callee itself, and cached code a copy that was optimised
-    again and rounds differently, so that a first run would differ from all later ones.
+    Called from Python, it releases the GIL and is cached on disk. Called from compiled code, it becomes part
+    of its caller. Constants and callees must come from its own folder or this one, which the cache watches.
     """
-    options: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "_nrt": False}
-    options["forceinline"] = True
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        with _CONFIGURING:
+            entry = dispatcher(function)
+        return entry(*arguments)
+
+    link(call, function)
+    return call
+
+
+@functools.cache
+def dispatcher(function: Any) -> Any:
+    """Numba's. The fingerprint is in the function's name, so that it counts wherever the cache ends up."""
+    named = types.FunctionType(function.__code__, function.__globals__, None, None, function.__closure__)
+    named.__qualname__ = f"{function.__name__}_{fingerprint(Path(inspect.getfile(function)).parent)}"
+    options = {**OPTIONS, "nogil": True, "pipeline_class": WholeCompiler}
     config: Any = numba.config
     users_choice = config.CACHE_DIR
-    root = users_choice or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "simtorch"
-    config.CACHE_DIR = str(Path(root) / _fingerprint(Path(inspect.getfile(function)).parent))
+    config.CACHE_DIR = users_choice or _cache_folder()
     try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        return numba.njit(**options)(function)
+        return numba.njit(cache=True, **options)(named)
+    except RuntimeError:  # nor can Numba write beside the sources
+        return numba.njit(**options)(named)
     finally:
         config.CACHE_DIR = users_choice
 
 
+def _cache_folder() -> str:
+    """Empty where there is no home."""
+    root = os.environ.get("XDG_CACHE_HOME") or (sys.platform == "win32" and os.environ.get("LOCALAPPDATA"))
+    try:
+        return str(Path(root or Path.home() / ".cache") / "simtorch")
+    except RuntimeError:
+        return ""
+
+
 @functools.cache
-def _fingerprint(folder: Path) -> str:
-    """Numba misses a change in a called function's file, so the cache is named after all the sources."""
-    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py")})
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
+def fingerprint(folder: Path) -> str:
+    """Of all that the machine code depends on. Numba itself misses a change in a callee's file."""
+    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py"), Path(goal.__file__)})
+    target = numba.__version__, cpu_target.target_context.codegen().magic_tuple()
+    return hashlib.sha256(repr((target, [source.read_bytes() for source in sources])).encode()).hexdigest()[
+        :16
+    ]
 
 
 def in_parallel(work: Callable[[int, int], object], items: int, threads: int) -> None:

@@ -14,6 +14,7 @@ _DAMPING = 0.1  # no atom's step is more than about ten times the usual
 _SPAN = 20  # steps between updates of the multipliers
 _TOLERANCE = 3e-7  # a gain in the log objective below this is single precision's rounding
 _SETTLED = 5e-5  # constraints this close to their bounds, relatively, are left to the SCA step
+EVALUATE, TIGHTEN, TO_DOWNLINK, DESCEND, HOLD_PHASES = range(5)
 
 
 @compiled
@@ -47,43 +48,6 @@ def objective(model: Model, work: Workspace, goal: Goal, item: Candidate, gradie
 
 
 @compiled
-def evaluate(
-    model: Model,
-    work: Workspace,
-    goal: Goal,
-    items: Candidates,
-    values: np.ndarray,
-    gradients: np.ndarray,
-    sinrs: np.ndarray,
-    first: int,
-    last: int,
-) -> None:
-    for i in range(first, last):
-        values[i] = objective(model, work, goal, pick(items, i), gradients[i])
-        for k in range(model.K):
-            sinrs[i, k] = work.users[SINR, k]
-
-
-@compiled
-def tighten(model: Model, work: Workspace, goal: Goal, items: Candidates, first: int, last: int) -> None:
-    """Updates the multipliers, and leaves the penalty's weight as it is."""
-    for i in range(first, last):
-        item = pick(items, i)
-        objective(model, work, goal, item, work.gradient)
-        update_multipliers(model, work.excess, item.multipliers, np.inf)
-
-
-@compiled
-def convert(model: Model, work: Workspace, goal: Goal, items: Candidates, first: int, last: int) -> None:
-    """From the uplink form to the downlink form."""
-    for i in range(first, last):
-        item = pick(items, i)
-        waves.forward(model, work, item.x, item.channel)
-        uplink.value(model, work, goal, item, work.gradient[:0])
-        uplink.to_downlink(model, work, item)
-
-
-@compiled
 def _precondition(model: Model, work: Workspace, metric: np.ndarray, hold_phases: bool) -> None:
     """Atoms in the dark get longer steps: a phase curves about as much as the waves that pass its atom."""
     total = np.float32(1e-30)
@@ -99,35 +63,55 @@ def _precondition(model: Model, work: Workspace, metric: np.ndarray, hold_phases
 
 
 @compiled
-def descend(
+def _descend(
+    model: Model, work: Workspace, memory: lbfgs.Memory, goal: Goal, item: Candidate, steps: int, hold: bool
+) -> float:
+    """Minimises until convergence, or for about `steps` evaluations."""
+    gradient, left, error, value = work.gradient, steps, np.inf, np.inf
+    lbfgs.forget(memory)
+    while left > 0:
+        value = objective(model, work, goal, item, gradient)
+        _precondition(model, work, memory.metric, hold)
+        lbfgs.begin(memory, item.x, value, gradient)
+        converged, stop = False, left - _SPAN if left >= 2 * _SPAN else 0
+        while left > stop and not converged:
+            left -= 1
+            value = objective(model, work, goal, item, gradient)
+            converged = lbfgs.step(memory, item.x, value, gradient, _TOLERANCE)
+        lbfgs.copy(memory.point, item.x)
+        value = objective(model, work, goal, item, gradient)
+        error = update_multipliers(model, work.excess, item.multipliers, max(error, 10 * _SETTLED))
+        if converged and error < _SETTLED:
+            break
+    return value
+
+
+@compiled
+def run(
     model: Model,
     work: Workspace,
     memory: lbfgs.Memory,
     goal: Goal,
     items: Candidates,
+    task: int,
     steps: int,
-    hold_phases: bool,
     values: np.ndarray,
+    gradients: np.ndarray,
+    sinrs: np.ndarray,
     first: int,
     last: int,
 ) -> None:
-    """Minimises until convergence, or for about `steps` evaluations."""
-    gradient = work.gradient
+    """Does a task for some candidates. All tasks enter here, so that what they share is compiled once."""
     for i in range(first, last):
         item = pick(items, i)
-        lbfgs.forget(memory)
-        left, error = steps, np.inf
-        while left > 0:
-            value = objective(model, work, goal, item, gradient)
-            _precondition(model, work, memory.metric, hold_phases)
-            lbfgs.begin(memory, item.x, value, gradient)
-            converged, stop = False, left - _SPAN if left >= 2 * _SPAN else 0
-            while left > stop and not converged:
-                left -= 1
-                value = objective(model, work, goal, item, gradient)
-                converged = lbfgs.step(memory, item.x, value, gradient, _TOLERANCE)
-            lbfgs.copy(memory.point, item.x)
-            values[i] = objective(model, work, goal, item, gradient)
-            error = update_multipliers(model, work.excess, item.multipliers, max(error, 10 * _SETTLED))
-            if converged and error < _SETTLED:
-                break
+        if task in (DESCEND, HOLD_PHASES):
+            values[i] = _descend(model, work, memory, goal, item, steps, task == HOLD_PHASES)
+            continue
+        values[i] = objective(model, work, goal, item, gradients[i] if task == EVALUATE else work.gradient)
+        if task == TIGHTEN:
+            update_multipliers(model, work.excess, item.multipliers, np.inf)
+        elif task == TO_DOWNLINK:
+            uplink.to_downlink(model, work, item)
+        else:
+            for k in range(model.K):
+                sinrs[i, k] = work.users[SINR, k]

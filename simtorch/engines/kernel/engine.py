@@ -116,27 +116,20 @@ class Kernel:
         self, pool: Pool, goal: Goal, out: np.ndarray | None = None
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Values [B, C], gradients shaped like x (in `out`, if given), and SINRs [B, C, K]."""
-        items, gradients = _flat(pool), aligned(*pool.x.shape) if out is None else out
-        values, sinrs = np.empty(len(items.x)), np.empty((len(items.x), self.model.K))
-        given = (goal, items, values, gradients.reshape(items.x.shape, copy=False), sinrs)
-        self._run(pool, 1, lambda s, *span: descent.evaluate(self.model, s.work, *given, *span))
-        return values.reshape(pool.shape), gradients, sinrs.reshape(*pool.shape, -1)
+        gradients = aligned(*pool.x.shape) if out is None else out
+        values, sinrs = self._do(descent.EVALUATE, pool, goal, 1, gradients)
+        return values, gradients, sinrs
 
     def tighten(self, pool: Pool, goal: Goal) -> None:
         """Updates the multipliers of the floors and the limits."""
-        items = _flat(pool)
-        self._run(pool, 1, lambda s, *span: descent.tighten(self.model, s.work, goal, items, *span))
+        self._do(descent.TIGHTEN, pool, goal)
 
     def to_downlink(self, pool: Pool) -> None:
-        items, goal = _flat(pool), Goal(uplink=True)
-        self._run(pool, 1, lambda s, *span: descent.convert(self.model, s.work, goal, items, *span))
+        self._do(descent.TO_DOWNLINK, pool, Goal(uplink=True))
 
     def descend(self, pool: Pool, goal: Goal, steps: int, hold_phases: bool = False) -> np.ndarray:
         """L-BFGS on each candidate. Returns the values [B, C] that it reached."""
-        items, values = _flat(pool), np.empty(math.prod(pool.shape))
-        given = (goal, items, steps, hold_phases, values)
-        self._run(pool, steps, lambda s, *span: descent.descend(self.model, s.work, s.memory, *given, *span))
-        return values.reshape(pool.shape)
+        return self._do(descent.HOLD_PHASES if hold_phases else descent.DESCEND, pool, goal, steps)[0]
 
     def anneal(self, pool: Pool, goal: Goal, heats: np.ndarray, random: np.ndarray) -> None:
         """One sweep over the atoms at each temperature. `random` [B, C] holds the generators' states."""
@@ -154,9 +147,6 @@ class Kernel:
         pool = self.pool(channels, np.zeros((1, 1, model.M, model.N)), np.ones((1, 1, model.L), bool))
         self.spread_power(pool)
         self.evaluate(pool, goal)
-        self.tighten(pool, goal)
-        self.descend(pool, goal, 0)
-        self.to_downlink(pool)
         if self.scenario.phase_bits:
             self.anneal(pool, goal, np.zeros(0), np.zeros((1, 1), np.uint64))
 
@@ -168,6 +158,16 @@ class Kernel:
         out = np.zeros((*values.shape[:-1], self.width), values.dtype)
         out[..., self.slots] = values
         return out
+
+    def _do(
+        self, task: int, pool: Pool, goal: Goal, steps: int = 1, gradients: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        items = _flat(pool)
+        values, sinrs = np.empty(len(items.x)), np.empty((len(items.x), self.model.K))
+        rows = items.x[:0] if gradients is None else gradients.reshape(items.x.shape, copy=False)
+        given = (goal, items, task, steps, values, rows, sinrs)
+        self._run(pool, steps, lambda s, *span: descent.run(self.model, s.work, s.memory, *given, *span))
+        return values.reshape(pool.shape), sinrs.reshape(*pool.shape, -1)
 
     def _run(self, pool: Pool, effort: int, call: Callable[[Scratch, int, int], None]) -> None:
         """Threads take the next span of candidates as they come free, since some converge early."""

@@ -6,13 +6,14 @@ These are LLVM's portable vectors: it maps them onto whatever the processor has.
 import operator
 from typing import Any
 
-import llvmlite.binding
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 8
+# Of the processor that Numba compiles for, which is part of the cache's key; it need not be this one.
+LANES = 16 if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2] else 8
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
@@ -82,17 +83,11 @@ def _call_back(typing: Any, address: Any, first: Any, second: Any) -> Any:
 
 
 def _define(operation: Any, instruction: str) -> None:
-    def define(typing: Any, a: Any, b: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=("contract",))
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
 
-        return _lanes(_lanes, _lanes), emit
-
-    apply: Any = intrinsic(define)
-    options: Any = {"_nrt": False}
-    overload(operation, jit_options=options)(
-        lambda a, b: (lambda a, b: apply(a, b)) if a == b == _lanes else None
-    )
+    type_callable(operation)(lambda context: lambda a, b: _lanes if a == b == _lanes else None)
+    lower_builtin(operation, _Lanes, _Lanes)(emit)
 
 
 load: Any = intrinsic(_load)
