@@ -1,0 +1,12 @@
+"""Whole text files, in whatever encoding and line ends they were saved."""
+
+from pathlib import Path
+
+from simtorch.channels.files.text_table import _encoding
+
+
+def read_text(path: Path, characters: int = -1) -> str:
+    with path.open("rb") as raw:
+        start = raw.read(1024)
+    with path.open(encoding=_encoding(start), errors="replace") as stream:
+        return stream.read(characters).replace("\ufeff", "").replace("\x1a", "").replace("−", "-")
