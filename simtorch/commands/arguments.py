@@ -4,6 +4,7 @@ Hydra's own entry point is not used: it would make folders before the settings a
 mistake with a traceback.
 """
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import Field
 from typing import Any
@@ -18,7 +19,7 @@ from omegaconf import OmegaConf
 from simtorch.errors import InputError
 from simtorch.settings.configs import CONFIGS
 from simtorch.settings.fields import check_keys, shown
-from simtorch.settings.schema import Settings
+from simtorch.settings.schema import CODE_KEYS, OBJECTIVES, Settings
 
 # Taken as typed: Hydra's grammar has no room for the spaces, brackets and accents that paths have.
 _TEXT_KEYS = (
@@ -32,6 +33,7 @@ _TEXT_KEYS = (
     "slurm.account",
 )
 _MOST_VALUES = 10_000  # in one sweep
+_FIRST_CODE = re.compile(rf"""({"|".join(OBJECTIVES)}|null|'[^']*'|"[^"]*"|[^'"].*?:[\w.]+), *""")
 
 
 class Sweep(list):
@@ -58,7 +60,10 @@ def parse(arguments: list[str], known: Collection[str]) -> dict[str, Any]:
         check_keys([key], known)
         if not text:
             raise InputError(f"{key}= has no value. Give one, or leave the key out.")
-        given[key] = _text(text) if key in _TEXT_KEYS else _value(key, text)
+        if key in _TEXT_KEYS:
+            given[key] = _text(text)
+        else:
+            given[key] = _code(text) if key in CODE_KEYS and ":" in text else _value(key, text)
     return given
 
 
@@ -74,6 +79,15 @@ def _text(text: str) -> str | None:
     if text == "null":
         return None
     return text[1:-1] if len(text) > 2 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _code(text: str) -> Any:
+    """`file.py:Name` as typed, or a sweep of such. A comma parts values only where a whole one ends."""
+    values, rest = Sweep(), text
+    while match := _FIRST_CODE.match(rest):
+        values.append(_text(match[1]))
+        rest = rest[match.end() :]
+    return Sweep([*values, _text(rest)]) if values else _text(rest)
 
 
 def _value(key: str, text: str) -> Any:

@@ -2,13 +2,13 @@
 
 import itertools
 import math
-import shlex
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simtorch.commands import arguments
-from simtorch.commands.exits import carry_on_with, short_errors
+from simtorch.commands.exits import carry_on_with, quoted, short_errors
+from simtorch.commands.sweep_names import sweep_names
 from simtorch.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.rules import check_early
@@ -32,10 +32,10 @@ usage: python train.py [-m] [key=value ...]
 
 def main(argv: list[str] | None = None) -> None:
     argv = sys.argv[1:] if argv is None else argv
-    if {"-h", "--help"} & set(argv):
-        print(_USAGE + arguments.settings_help(FIELDS, arguments.load("train")))
-        return
     with short_errors():
+        if {"-h", "--help"} & set(argv):
+            print(_USAGE + arguments.settings_help(FIELDS, arguments.load("train")))
+            return
         defaults, keys = arguments.load("train"), [word for word in argv if word not in ("-m", "--multirun")]
         given = arguments.parse(keys, defaults)
         if given.get("resume") is not None:
@@ -74,14 +74,10 @@ def _plan(values: dict[str, Any], out: str | None, multirun: bool) -> dict[Path,
         return {Path(out).expanduser() if out else new_name(names.RUNS, settings.method): settings}
     if math.prod(map(len, swept.values())) > _MOST_RUNS:
         raise InputError(f"-m would make over {_MOST_RUNS} runs. Sweep fewer values of {', '.join(swept)}.")
-    parent, plans = Path(out).expanduser() if out else new_name(names.RUNS, "sweep"), {}
-    for combination in itertools.product(*swept.values()):
-        point = dict(zip(swept, combination, strict=True))
-        settings = Settings.from_dict(values | point)
-        plans[parent / ("_".join(f"{key}-{shown(value)}" for key, value in point.items()) or "run")] = (
-            settings
-        )
-    return plans
+    parent = Path(out).expanduser() if out else new_name(names.RUNS, "sweep")
+    points = [dict(zip(swept, chosen, strict=True)) for chosen in itertools.product(*swept.values())]
+    runs = [Settings.from_dict(values | point) for point in points]
+    return {parent / name: settings for name, settings in zip(sweep_names(points), runs, strict=True)}
 
 
 def _resume(given: dict[str, Any]) -> None:
@@ -111,7 +107,7 @@ def _finish(folder: Path, job: "Job") -> None:
     if names.is_finished(folder):
         result = run_folder.read_finished(folder)[1]
     else:
-        with carry_on_with(f"python train.py resume={shlex.quote(str(folder))}"):
+        with carry_on_with(f"python train.py resume={quoted(folder)}"):
             from simtorch.training.run import train
 
             result = train(folder, job)

@@ -2,13 +2,15 @@
 
 import contextlib
 import logging
-import sys
+import os
 import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 from lightning import Trainer
+from lightning.fabric.utilities.rank_zero import rank_zero_only
 from lightning.fabric.utilities.warnings import PossibleUserWarning
 from lightning.pytorch.plugins.environments import LightningEnvironment
 from tqdm import tqdm
@@ -22,27 +24,19 @@ from simtorch.storage.export import export
 from simtorch.storage.names import CHECKPOINT
 from simtorch.training.board import Board
 from simtorch.training.callbacks import AfterRound, AtomicCheckpoints, restore
+from simtorch.training.display import preparing, round_bar
 from simtorch.training.module import DesignModule, RoundsModule
 from simtorch.training.statistical import StatisticalModule
-
-_LOG_EVERY_S = 20.0  # where the progress goes to a file
-_BAR = "{desc} {percentage:3.0f}%|{bar}| round {n:.0f}/{total} [{elapsed}<{remaining}{postfix}]"
 
 
 def train(folder: Path, job: Job, label: str | None = None) -> Result:
     """Runs the rounds that are left in a folder from `run_folder.create`, and writes the results."""
     settings, label = job.settings, label or job.settings.method
-    with exclusive(folder), _quiet(), own_threads():
-        with tqdm(
-            bar_format=f"{label}: loading the kernel (the first run compiles it)", leave=False, disable=None
-        ):
+    with exclusive(folder), _quiet(), _alone(), own_threads():
+        with preparing(label):
             module = StatisticalModule(job) if settings.csi == "statistical" else DesignModule(job)
         restore(module, folder / CHECKPOINT)
-        pace = {} if sys.stderr.isatty() else {"delay": _LOG_EVERY_S, "mininterval": _LOG_EVERY_S}
-        done = len(module.history)
-        with tqdm(
-            total=settings.rounds, initial=done, desc=label, bar_format=_BAR, miniters=0, **pace
-        ) as bar:
+        with round_bar(label, len(module.history), settings.size("rounds")) as bar:
             _fit(module, folder, job, bar)
             bar.total = bar.n
         result = module.result()
@@ -73,9 +67,29 @@ def _fit(module: RoundsModule, folder: Path, job: Job, bar: tqdm) -> None:
         )
         try:
             trainer.fit(module, datamodule=module.data())
-        except SystemExit:  # how Lightning ends on Ctrl-C and on SIGTERM, the latter with status 0
+        except SystemExit as stop:  # how Lightning ends on Ctrl-C and on SIGTERM, the latter with status 0
+            if getattr(stop, "from_user", False):
+                raise
             raise KeyboardInterrupt from None
     board.finalize("success")
+
+
+@contextlib.contextmanager
+def _alone() -> Iterator[None]:
+    """A run is a job of its own, whichever task of Slurm or another launcher it is.
+
+    Lightning logs only at rank 0, which it takes from the environment on import. And where it sees
+    SLURM_NTASKS, it resumes from any `hpc_ckpt_*` in the working folder.
+    """
+    gate: Any = rank_zero_only
+    rank, tasks = gate.rank, os.environ.pop("SLURM_NTASKS", None)
+    gate.rank = 0
+    try:
+        yield
+    finally:
+        gate.rank = rank
+        if tasks is not None:
+            os.environ["SLURM_NTASKS"] = tasks
 
 
 @contextlib.contextmanager
