@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
 from simtorch.engines.kernel.compiled import in_parallel
@@ -21,9 +22,10 @@ from simtorch.methods.sdp.subproblem import (
 
 Solver = Callable[[Subproblem, float], Solution]
 
-# Recovering phases moves the SINRs a little, so the floors are raised. The second margin is for layers
-# that cannot afford the first.
-_MARGINS = (2e-3, 1e-4)
+# Recovering phases moves the SINRs a little, so the floors are raised. A margin costs rate on every floor
+# that binds, and stalls Algorithm 1 once a layer has less than that to gain. So the first covers only a
+# solve's own error, and the others are for when the phases have lost a floor.
+_MARGINS = (3e-5, 2.5e-4, 2e-3)
 _TIGHTENING = 0.7  # the part of the way to the largest possible share that one step asks for
 _LEAST_TIGHTENING = 0.1  # a failed step is halved, down to this
 _RECOVERY = 1.3  # and grows back slowly, because a failure is the dearest kind of solve
@@ -32,8 +34,31 @@ _MOST_SOLVES = 40  # only a guard: the share nears 1 geometrically
 _ACCURACY = (1e-6, 1e-4)  # a solve is ten times as accurate as the stopping test, within these limits
 
 
+class _Margin:
+    """The margin in use. One that was infeasible, or had no more to gain, does not return."""
+
+    def __init__(self) -> None:
+        self.rung, self.highest = 0, len(_MARGINS) - 1
+
+    @property
+    def size(self) -> float:
+        return _MARGINS[self.rung]
+
+    def rise(self) -> bool:
+        if self.rung == self.highest:
+            return False
+        self.rung += 1
+        return True
+
+    def fall(self) -> bool:
+        if self.rung == 0:
+            return False
+        self.rung = self.highest = self.rung - 1
+        return True
+
+
 def improve_layer(
-    paths: np.ndarray, phases: np.ndarray, floor: float, *, backend: str, tolerance: float, threads: int
+    paths: np.ndarray, phases: np.ndarray, floor: ArrayLike, *, backend: str, tolerance: float, threads: int
 ) -> np.ndarray:
     """Raises each realisation's sum rate over the phases of one layer.
 
@@ -44,7 +69,7 @@ def improve_layer(
         paths: [B, K, K, N], divided by the noise amplitude. Stream j reaches user k with the gain
             Σ_n paths[b, k, j, n] exp(j phases[b, n]).
         phases: [B, N], in radians.
-        floor: The least SINR, linear; 0 for none.
+        floor: The least SINR, linear, for all users or for each [K]; 0 for none.
         backend: "fast" or "cvxpy".
         tolerance: The relative change of the objective at which the loop stops.
         threads: How many realisations the fast back end solves at once.
@@ -59,7 +84,7 @@ def improve_layer(
 
     def work(first: int, stride: int) -> None:
         for b in range(first, len(improved), stride):
-            improved[b] = _improve(paths[b], improved[b], floor, solve, tolerance)
+            improved[b] = _improve(paths[b], improved[b], np.asarray(floor, float), solve, tolerance)
 
     # Threaded BLAS is slower on matrices this small, and its rounding depends on its thread count.
     with _libraries().limit(limits=1, user_api="blas"):
@@ -89,7 +114,7 @@ def _solver(backend: str) -> Solver:
 
 
 def _improve(
-    paths: np.ndarray, phases: np.ndarray, floor: float, solve: Solver, tolerance: float
+    paths: np.ndarray, phases: np.ndarray, floor: np.ndarray, solve: Solver, tolerance: float
 ) -> np.ndarray:
     wanted, leaks = split(paths)
     N = len(phases)
@@ -102,10 +127,10 @@ def _improve(
     held = np.minimum(sinr, floor)  # a user below the floor is held where it is
     best = previous = np.log1p(sinr).sum()
     accuracy = min(max(tolerance / 10, _ACCURACY[0]), _ACCURACY[1])
-    margins, tightening = list(_MARGINS), _TIGHTENING
+    margin, tightening = _Margin(), _TIGHTENING
     direction, share = factor[0] / np.sqrt(N), 0.0
     for _ in range(_MOST_SOLVES):
-        problem = Subproblem.around(wanted, leaks, factor, held * (1 + margins[0]), direction, share)
+        problem = Subproblem.around(wanted, leaks, factor, held * (1 + margin.size), direction, share)
         if N == 1 or not len(problem.wanted):  # no phase changes any SINR
             break
         solution = solve(problem, accuracy)
@@ -120,16 +145,16 @@ def _improve(
             # V is of rank one for all purposes once real phases score what it does.
             threshold = max(tolerance, accuracy) * abs(solution.value)
             attained = solution.value - best <= threshold
-            if attained and abs(solution.value - previous) <= threshold:
+            raised = not keeps_floors and margin.rise()
+            if attained and abs(solution.value - previous) <= threshold and not (raised or margin.fall()):
                 break
             previous, tightening = solution.value, min(tightening * _RECOVERY, _TIGHTENING)
-            if attained and keeps_floors:
+            if (attained and keeps_floors) or (raised and abs(solution.value - rate) <= threshold):
                 share = min(share, _tightened(direction, factor, 0.0) - _RANK_ONE)
                 continue
         elif share > 0 and tightening / 2 >= _LEAST_TIGHTENING:
             tightening /= 2
-        elif floor > 0 and len(margins) > 1:
-            margins.pop(0)
+        elif margin.fall():
             continue
         else:
             break

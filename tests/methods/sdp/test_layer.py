@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -101,14 +103,54 @@ def test_users_below_the_floor_are_held_while_the_rate_rises():
     assert (rate(paths, improved) > rate(paths, phases)).all()
 
 
-def test_a_margin_that_cannot_be_afforded_is_lowered(solves):
+def test_a_user_near_its_best_does_not_hold_back_the_others():
     """User 0 is 0.1% short of its best on two atoms, and user 1 has the other two to itself."""
     paths = np.zeros((1, 2, 2, 4), complex)
     paths[0, 0, 0, :2], paths[0, 1, 1, 2:] = 1, 5
     phases = np.array([[0, 0.063, 0, 2.0]])
     improved = improve(paths, phases, floor=sinr(paths, phases)[0, 0])
-    assert solves[0][1].status is Status.INFEASIBLE
     assert sinr(paths, improved)[0] == pytest.approx([4, 100], rel=1e-3)
+
+
+def rivals(room):
+    """One phase difference θ gives SINRs of 2 + 2 cos θ and 50 + 50 cos(θ − 3).
+
+    The sum rate rises with θ, so it is greatest where user 0, who starts `room` above its floor, is on it.
+    """
+    paths = np.zeros((1, 2, 2, 2), complex)
+    paths[0, 0, 0], paths[0, 1, 1] = 1, (5, 5 * np.exp(-3j))
+    return paths, np.array([[0, 1.0]]), np.array([(2 + 2 * np.cos(1)) / (1 + room), 0])
+
+
+@pytest.mark.parametrize("room", [2e-4, 1e-3, 1e-1])
+def test_the_margin_leaves_no_room_above_a_floor_unused(room):
+    paths, phases, floors = rivals(room)
+    assert 1 <= sinr(paths, improve(paths, phases, floors))[0, 0] / floors[0] < 1 + 1e-4
+
+
+@pytest.mark.parametrize("error", [1e-4, 1e-3])
+@pytest.mark.parametrize("room", [5e-3, 1e-1])
+def test_the_margin_rises_when_a_floor_is_lost(monkeypatch, error, room):
+    solve = lowrank.solve
+
+    def inexact(problem, accuracy):
+        return solve(dataclasses.replace(problem, floors=problem.floors * (1 - error)), accuracy)
+
+    monkeypatch.setattr(lowrank, "solve", inexact)
+    paths, phases, floors = rivals(room)
+    assert 1 <= sinr(paths, improve(paths, phases, floors))[0, 0] / floors[0] < 1 + 2 * error
+
+
+def test_the_margin_falls_again_when_it_gains_nothing(monkeypatch):
+    """The first two solves lose the floor, and the margin that follows is more than the room."""
+    solve, errors = lowrank.solve, iter([1e-3, 1e-3])
+
+    def inexact(problem, accuracy):
+        return solve(dataclasses.replace(problem, floors=problem.floors * (1 - next(errors, 0))), accuracy)
+
+    monkeypatch.setattr(lowrank, "solve", inexact)
+    paths, phases, floors = rivals(1e-3)
+    assert 1 <= sinr(paths, improve(paths, phases, floors))[0, 0] / floors[0] < 1 + 1e-4
 
 
 def test_a_loose_relaxation_is_tightened_to_rank_one(solves):
