@@ -12,7 +12,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.optimize
 
-TOLERANCE, ROUNDS, SCA_STEPS, PGA_STEPS = 1e-3, 100, 30, 100
+from simtorch.physics.diffraction import feed_matrix, layer_matrix
+from simtorch.physics.scenario import Scenario
+
+SCA_STEPS, PGA_STEPS = 30, 100
 FIRST_STEP, DECAY, ARMIJO, INWARD = 0.1, 0.5, 1e-4, 0.02
 
 
@@ -28,9 +31,42 @@ class Constants:
     floor: float
     bandwidth_hz: float
 
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Constants":
+        geometry, power = scenario.geometry, scenario.power
+        return cls(
+            feed_matrix(geometry).numpy(),
+            layer_matrix(geometry).numpy(),
+            geometry.M,
+            power.static_w + geometry.L * power.chain_w,
+            power.eta,
+            power.total_limit_w,
+            power.antenna_limit_w,
+            float(max(getattr(scenario, "floors", None) or [scenario.floor])),
+            scenario.bandwidth_hz,
+        )
+
 
 class Algorithm1:
-    def __init__(self, constants: Constants) -> None:
+    """The loops stop at a relative gain of `tolerance`, to which the paper gives no value.
+
+    Args:
+        patient: The ascent goes on until a whole round of steps would gain less than `tolerance`. In the
+            paper it ends at the first step that does.
+        slides: A step that would cross a floor is projected back onto it. The paper is silent on the floors
+            in PGA; without this, such a step is shortened until it keeps them.
+    """
+
+    def __init__(
+        self,
+        constants: Constants,
+        tolerance: float = 1e-3,
+        rounds: int = 100,
+        patient: bool = True,
+        slides: bool = True,
+    ) -> None:
+        self.tolerance, self.rounds, self.slides = tolerance, rounds, slides
+        self.step_tolerance = tolerance / PGA_STEPS if patient else tolerance
         self.c, K = constants, constants.W1.shape[1]
         self.off = 1 - np.eye(K)
         self.real, self.imag, sinr = cp.Variable((K, K)), cp.Variable((K, K)), cp.Variable(K)
@@ -53,17 +89,17 @@ class Algorithm1:
         self.sca_step(10 * np.eye(K), 0.5 * np.eye(K, dtype=complex))
 
     def solve(self, channel: np.ndarray, random: np.random.Generator) -> list[tuple[float, float]]:
-        """From one random start. Returns the seconds so far and the served EE after each round."""
-        began = time.perf_counter()
+        """From one random start. Returns the CPU seconds so far and the served EE after each round."""
+        began = time.process_time()
         phases, precoder = self.feasible_start(channel, random)
         ee = self.served(self.rows(channel, phases)[0] @ self.c.W1, precoder)
-        trace = [(time.perf_counter() - began, ee)]
-        for _ in range(ROUNDS - 1 if ee else 0):
+        trace = [(time.process_time() - began, ee)]
+        for _ in range(self.rounds - 1 if ee else 0):
             precoder = self.sca(self.rows(channel, phases)[0] @ self.c.W1, precoder)
             phases = self.ascend(channel, phases, precoder)
             before, ee = ee, self.served(self.rows(channel, phases)[0] @ self.c.W1, precoder)
-            trace.append((time.perf_counter() - began, max(ee, trace[-1][1])))
-            if abs(ee - before) <= TOLERANCE * ee:
+            trace.append((time.process_time() - began, max(ee, trace[-1][1])))
+            if abs(ee - before) <= self.tolerance * ee:
                 break
         return trace
 
@@ -151,7 +187,7 @@ class Algorithm1:
             stepped = self.sca_step(effective, precoder)
             before, ee = ee, self.served(effective, stepped)
             precoder = stepped if ee > before else precoder
-            if ee - before <= TOLERANCE * before:
+            if ee - before <= self.tolerance * before:
                 break
         return precoder
 
@@ -161,9 +197,11 @@ class Algorithm1:
         least = np.minimum(sinr, self.c.floor * (1 - 5e-5))
         for _ in range(PGA_STEPS):
             normals, rate, size = self.slopes(rows, phases, precoder), np.log2(1 + sinr).sum(), FIRST_STEP
-            gradient, least_gain = (sinr / (1 + sinr) / np.log(2)) @ normals, TOLERANCE / PGA_STEPS * rate
+            gradient, least_gain = (sinr / (1 + sinr) / np.log(2)) @ normals, self.step_tolerance * rate
             while True:
-                step = project(size * gradient, normals, np.log(sinr / least))
+                step = size * gradient
+                if self.slides:
+                    step = project(step, normals, np.log(sinr / least))
                 trial = phases + step.reshape(phases.shape)
                 new_rows = self.rows(channel, trial)
                 new_sinr = self.sinr(new_rows[0] @ fed)[0]
