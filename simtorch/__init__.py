@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from simtorch.api import draw_channels, make_scenario, optimize
     from simtorch.errors import InputError
     from simtorch.physics.atoms import Atoms
+    from simtorch.physics.diffraction import propagation_matrix
     from simtorch.physics.geometry import Geometry
-    from simtorch.physics.stack import SIMStack
+    from simtorch.physics.stack import PhaseLayer, SIMStack
     from simtorch.precoding.sca import SCAPrecoder
     from simtorch.result import Result
 
@@ -20,23 +21,27 @@ __all__ = [
     "Atoms",
     "Geometry",
     "InputError",
+    "PhaseLayer",
     "Result",
     "SCAPrecoder",
     "SIMStack",
     "draw_channels",
     "make_scenario",
     "optimize",
+    "propagation_matrix",
 ]
 _HOMES = {
     "Atoms": "physics.atoms",
     "Geometry": "physics.geometry",
     "InputError": "errors",
+    "PhaseLayer": "physics.stack",
     "Result": "result",
     "SCAPrecoder": "precoding.sca",
     "SIMStack": "physics.stack",
     "draw_channels": "api",
     "make_scenario": "api",
     "optimize": "api",
+    "propagation_matrix": "physics.diffraction",
 }
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from simtorch.devices.atom_response import read_atom_response
 from simtorch.errors import InputError
 from simtorch.job import prepare
+from simtorch.physics.atoms import Atoms
 from simtorch.physics.scenario import Scenario
 from simtorch.result import Result
 from simtorch.search import solve
@@ -41,6 +42,5 @@ def make_scenario(**settings: Any) -> Scenario:
     resolved = resolve(Settings.from_dict(settings))
     if resolved.atom_response is None:
         return Scenario.of(resolved)
-    return Scenario.of(
-        resolved, tuple(read_atom_response(resolved.atom_response, resolved.phase_bits).tolist())
-    )
+    table = tuple(read_atom_response(resolved.atom_response, resolved.phase_bits).tolist())
+    return Scenario.of(resolved, Atoms(loss_db=resolved.loss_db, amplitudes=table))

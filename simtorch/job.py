@@ -14,7 +14,8 @@ from simtorch.channels.estimate import estimate
 from simtorch.channels.files import check_channels, gain_warning, read_channels
 from simtorch.devices.atom_response import read_atom_response
 from simtorch.errors import InputError
-from simtorch.physics.diffraction import largest_norm
+from simtorch.physics.atoms import Atoms
+from simtorch.physics.diffraction import largest_norms
 from simtorch.physics.scenario import Scenario
 from simtorch.settings.rules import check_choices, check_not_drawn, resolve
 from simtorch.settings.schema import Settings
@@ -48,15 +49,16 @@ class Job:
     @functools.cached_property
     def scenario(self) -> Scenario:
         """What results are scored by."""
+        table = None if self.amplitudes is None else tuple(self.amplitudes.tolist())
+        loss_db, reflection_db = self.settings.loss_db, self.settings.reflection_db
         return Scenario.of(
-            self.settings, None if self.amplitudes is None else tuple(self.amplitudes.tolist())
+            self.settings, Atoms(loss_db=loss_db, amplitudes=table, reflection_db=reflection_db)
         )
 
     @property
     def design_scenario(self) -> Scenario:
         """What the methods aim at: the floors with their margin."""
-        floor = self.scenario.floor * 10 ** (self.settings.sinr_margin_db / 10)
-        return dataclasses.replace(self.scenario, floor=floor)
+        return self.scenario.aimed
 
     @functools.cached_property
     def known_channels(self) -> np.ndarray:
@@ -101,13 +103,20 @@ def prepare(settings: Settings, channels: Any = None, read: Callable[..., Any] =
 
 
 def amplification_warning(scenario: Scenario) -> str | None:
-    norm = largest_norm(scenario.geometry)
-    if norm <= AMPLIFYING:
+    geometry, (feed, layer) = scenario.geometry, largest_norms(scenario.geometry)
+    if max(feed, layer) <= AMPLIFYING:
         return None
+    if layer > AMPLIFYING:
+        where = f"norm {layer:.3f} across a gap of {geometry.gap_wl:.2g} wavelengths"
+        where += f", and {feed:.3f} in the feed" * (feed > AMPLIFYING)
+        remedy = "With propagation=angular_spectrum no gap between layers can"
+    else:
+        where = f"norm {feed:.3f} from the antennas to the first layer"
+        remedy = "Put the antennas whole atom pitches apart"
+        remedy += ", with propagation=angular_spectrum" * (geometry.propagation != "angular_spectrum")
     return (
-        f"the propagation model amplifies here (norm {norm:.3f} across a gap of "
-        f"{scenario.geometry.gap_wl:.2g} wavelengths), which flatters the result. "
-        "passive=true scales it to 1."
+        f"the propagation model amplifies here ({where}), which flatters the result. "
+        f"{remedy}; passive=true scales it to 1."
     )
 
 

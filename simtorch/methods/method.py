@@ -11,7 +11,6 @@ from torch import Tensor, nn
 
 from simtorch.engines.kernel.engine import Kernel
 from simtorch.engines.pool import Pool
-from simtorch.physics.atoms import wrap
 from simtorch.physics.scenario import Scenario
 from simtorch.precoding.sca import SCAPrecoder
 from simtorch.settings.schema import Settings
@@ -94,14 +93,14 @@ class Method(nn.Module):
     def designs(self, pool: Pool) -> tuple[Tensor, Tensor]:
         """The phases and precoders, in double precision, of a pool in the downlink form."""
         phases = torch.from_numpy(self.kernel.phases(pool.x).astype(float))
-        return wrap(phases, self.scenario.phase_bits), self.kernel.precoder(pool)
+        return self.scenario.phase_set.nearest(phases), self.kernel.precoder(pool)
 
     def offer(
         self, batch: Batch, state: State, rows: Tensor | None, phases: Tensor, precoder: Tensor
     ) -> Tensor:
         """Keeps the best of the designs [rows, C, ...] where it beats the state's. Returns their merits."""
         rows = torch.arange(len(state.merit)) if rows is None else rows
-        phases = wrap(phases, self.scenario.phase_bits)
+        phases = self.scenario.phase_set.nearest(phases)
         if self.scenario.rf_selection:
             precoder = self.sca.prune(precoder)
         effective = self.stack(batch.channels[rows].unsqueeze(1), phases)

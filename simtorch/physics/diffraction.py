@@ -1,110 +1,135 @@
-"""Rayleigh-Sommerfeld diffraction across one gap, as a matrix or as a convolution."""
+"""The propagation matrices of a geometry, W1 from the antennas and W between layers, at a frequency ν."""
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 import torch
 from scipy.fft import next_fast_len
 from scipy.sparse.linalg import LinearOperator, eigsh
-from torch import Tensor, nn
+from torch import Tensor
 
+from simtorch.errors import InputError
+from simtorch.physics import kernels
 from simtorch.physics.geometry import Geometry
 
-_FFT_FROM_ATOMS = 300  # the crossover that benchmarks/speed.py measures
 _FULL_SVD_UP_TO_ATOMS = 1024  # beyond this a full SVD takes longer than a design
 
 
-def kernel(offsets: Tensor, gap: float, area: float) -> Tensor:
-    """w = (A cos χ / d) (1 / (2π d) − j) exp(j 2π d), with lengths in wavelengths.
+def propagation_matrix(
+    geometry: Geometry, sources: Any = None, gap_wl: float | None = None, frequency: float = 1.0
+) -> Tensor:
+    """[N, P]: the field at a layer's atoms from P points a gap away. Its transpose is the way back.
+
+    It follows the geometry's `propagation`, pitch and atom area. `passive` does not scale it.
 
     Args:
-        offsets: [..., 2], from source to target, parallel to the layers.
+        sources: [P, 2], their x and y in wavelengths; by default the atoms of another layer.
+        gap_wl: By default the gap between layers.
+        frequency: Over the carrier's.
     """
-    distance = torch.sqrt(offsets.square().sum(-1) + gap**2)
-    return area * gap / distance**2 * (1 / (2 * math.pi * distance) - 1j) * torch.exp(2j * math.pi * distance)
-
-
-def feed_matrix(geometry: Geometry) -> Tensor:
-    """W1 [N, L], from the antennas to the first layer."""
-    matrix = _raw_matrix(geometry, geometry.antennas())
-    return matrix / max(1.0, float(torch.linalg.matrix_norm(matrix, 2))) if geometry.passive else matrix
-
-
-def layer_matrix(geometry: Geometry, sources: Tensor | None = None) -> Tensor:
-    """W [N, N], from one layer to the next, or its columns for some atoms. It is symmetric."""
     atoms = geometry.atoms()
-    return _raw_matrix(geometry, atoms if sources is None else atoms[sources]) * layer_scale(geometry)
+    points = atoms if sources is None else torch.as_tensor(sources, dtype=torch.float64, device="cpu")
+    if points.ndim != 2 or points.shape[1] != 2 or not points.isfinite().all():
+        raise InputError(f"sources have the shape {tuple(points.shape)}. Give finite x and y, as [P, 2].")
+    gap_wl = geometry.gap_wl if gap_wl is None else gap_wl
+    if not (gap_wl > 0 and frequency > 0):
+        raise InputError(f"gap_wl={gap_wl:g} and frequency={frequency:g}: give both above 0.")
+    return _field(geometry, atoms[:, None] - points, gap_wl, frequency)
 
 
-def layer_spectrum(geometry: Geometry) -> Tensor:
+def feed_matrix(geometry: Geometry, nu: float = 1.0) -> Tensor:
+    """W1 [N, L], from the chains to the first layer."""
+    if geometry.front_end != "sim":  # chain l feeds the elements n with ⌊n L / N⌋ = l, in equal shares
+        owners = torch.arange(geometry.N) * geometry.L // geometry.N
+        wired = (owners[:, None] == torch.arange(geometry.L)).to(torch.complex128)
+        return wired / wired.sum(0).sqrt()
+    return _feed(geometry, nu).clone()
+
+
+def layer_lags(geometry: Geometry, nu: float = 1.0) -> Tensor:
+    """[Ny, Nx]: W's entry for two atoms that are so many rows and columns apart."""
+    return _raw_lags(geometry, nu) * layer_scale(geometry, nu)
+
+
+def layer_matrix(geometry: Geometry, sources: Tensor | None = None, nu: float = 1.0) -> Tensor:
+    """W [N, N], from one layer to the next, or its columns for some atoms. It is symmetric."""
+    return _toeplitz(layer_lags(geometry, nu), sources)
+
+
+def layer_spectrum(geometry: Geometry, nu: float = 1.0) -> Tensor:
     """The 2-D spectrum of a circulant that holds W, which is block Toeplitz with Toeplitz blocks."""
-    return _raw_spectrum(geometry) * layer_scale(geometry)
+    return _spectrum(layer_lags(geometry, nu))
 
 
 def convolve(field: Tensor, spectrum: Tensor, Nx: int, Ny: int) -> Tensor:
     """W applied to each row of field [..., N], by FFT."""
-    padded = torch.fft.fft2(field.unflatten(-1, (Ny, Nx)), s=spectrum.shape)
+    padded = torch.fft.fft2(field.unflatten(-1, (Ny, Nx)), s=spectrum.shape[-2:])
     return torch.fft.ifft2(padded * spectrum)[..., :Ny, :Nx].flatten(-2)
 
 
-def layer_singular_values(geometry: Geometry) -> Tensor:
+def layer_singular_values(geometry: Geometry, nu: float = 1.0) -> Tensor:
     """[N], those of W in falling order. For a very large layer, each is bounded by the largest."""
-    return _raw_singular_values(geometry) * layer_scale(geometry)
+    return _raw_singular_values(geometry, nu) * layer_scale(geometry, nu)
 
 
-def largest_norm(geometry: Geometry) -> float:
-    """The largest ‖·‖₂ among the stack's propagation matrices. Above 1, the model creates power."""
-    feed = float(torch.linalg.matrix_norm(feed_matrix(geometry), 2))
-    return max(feed, float(layer_singular_values(geometry)[0])) if geometry.M > 1 else feed
-
-
-class Gap(nn.Module):
-    """Propagation from one layer to the next.
-
-    Args:
-        fft: Apply W by FFT; by default, where that is faster.
-    """
-
-    weights: Tensor
-
-    def __init__(self, geometry: Geometry, fft: bool | None = None) -> None:
-        super().__init__()
-        self.geometry = geometry
-        self.fft = geometry.N >= _FFT_FROM_ATOMS if fft is None else fft
-        # Held as pairs of reals: casting a module to a real dtype would drop an imaginary part.
-        weights = layer_spectrum(geometry) if self.fft else layer_matrix(geometry)
-        self.register_buffer("weights", torch.view_as_real(weights), persistent=False)
-
-    def forward(self, field: Tensor) -> Tensor:
-        """[..., N] to [..., N]."""
-        weights = torch.view_as_complex(self.weights)
-        return convolve(field, weights, self.geometry.Nx, self.geometry.Ny) if self.fft else field @ weights
-
-
-def _raw_matrix(geometry: Geometry, sources: Tensor) -> Tensor:
-    return kernel(geometry.atoms()[:, None] - sources, geometry.gap_wl, geometry.area_wl2)
-
-
-def _raw_spectrum(geometry: Geometry) -> Tensor:
-    sizes = (next_fast_len(2 * count - 1, real=True) for count in (geometry.Ny, geometry.Nx))
-    lags = [torch.arange(size, dtype=torch.float64) for size in sizes]
-    y, x = torch.meshgrid([torch.minimum(lag, len(lag) - lag) for lag in lags], indexing="ij")
-    offsets = torch.stack([x, y], dim=-1) * geometry.pitch_wl
-    return torch.fft.fft2(kernel(offsets, geometry.gap_wl, geometry.area_wl2))
-
-
-def layer_scale(geometry: Geometry) -> float:
+def layer_scale(geometry: Geometry, nu: float = 1.0) -> float:
     """What `passive` multiplies W by."""
-    return 1 / max(1.0, float(_raw_singular_values(geometry)[0])) if geometry.passive else 1.0
+    return 1 / max(1.0, float(_raw_singular_values(geometry, nu)[0])) if geometry.passive else 1.0
 
 
-@functools.lru_cache(maxsize=64)
-def _raw_singular_values(geometry: Geometry) -> Tensor:
-    N = geometry.N
+def largest_norms(geometry: Geometry) -> tuple[float, float]:
+    """‖W1‖₂ and a bound on ‖W‖₂, at the worse end of the band. Above 1, the model creates power."""
+    if geometry.front_end != "sim":
+        return 1.0, 0.0
+    ends = {geometry.frequencies[0], geometry.frequencies[-1]}
+    feed = max(float(torch.linalg.matrix_norm(_feed(geometry, nu), 2)) for nu in ends)
+    if geometry.M == 1 or geometry.propagation == "angular_spectrum":
+        return feed, float(geometry.M > 1)
+    return feed, max(float(layer_singular_values(geometry, nu)[0]) for nu in ends)
+
+
+def _field(geometry: Geometry, offsets: Tensor, gap: float, nu: float) -> Tensor:
+    if geometry.propagation == "angular_spectrum":
+        return kernels.angular_spectrum(offsets, gap, geometry.area_wl2, geometry.pitch_wl, nu)
+    return kernels.rayleigh_sommerfeld(offsets, gap, geometry.area_wl2, nu)
+
+
+@functools.lru_cache(maxsize=256)
+def _feed(geometry: Geometry, nu: float) -> Tensor:
+    matrix = propagation_matrix(geometry, geometry.antennas(), geometry.first_gap_wl, nu)
+    return matrix / max(1.0, float(torch.linalg.matrix_norm(matrix, 2))) if geometry.passive else matrix
+
+
+@functools.lru_cache(maxsize=256)
+def _raw_lags(geometry: Geometry, nu: float) -> Tensor:
+    atoms = geometry.atoms()
+    return _field(geometry, atoms - atoms[0], geometry.gap_wl, nu).reshape(geometry.Ny, geometry.Nx)
+
+
+def _toeplitz(lags: Tensor, sources: Tensor | None = None) -> Tensor:
+    atoms, Nx = torch.arange(lags.numel()), lags.shape[1]
+    sources = atoms if sources is None else sources
+    return lags[(atoms[:, None] // Nx - sources // Nx).abs(), (atoms[:, None] % Nx - sources % Nx).abs()]
+
+
+def _spectrum(lags: Tensor) -> Tensor:
+    for axis, count in enumerate(lags.shape):
+        places = torch.arange(next_fast_len(2 * count - 1, real=True))
+        # A lag past the layer's size meets only the padding, so any value serves.
+        lags = lags.index_select(axis, torch.minimum(places, len(places) - places).clamp(max=count - 1))
+    return torch.fft.fft2(lags)
+
+
+@functools.lru_cache(maxsize=256)
+def _raw_singular_values(geometry: Geometry, nu: float) -> Tensor:
+    N, lags = geometry.N, _raw_lags(geometry, nu)
     if N <= _FULL_SVD_UP_TO_ATOMS:
-        return torch.linalg.svdvals(_raw_matrix(geometry, geometry.atoms()))
-    spectrum = _raw_spectrum(geometry)
+        return torch.linalg.svdvals(_toeplitz(lags))
+    if geometry.propagation == "angular_spectrum":  # hundreds lie just below 1, where Lanczos crawls
+        return torch.ones(N, dtype=torch.float64)
+    spectrum = _spectrum(lags)
 
     def gram(vector: np.ndarray) -> np.ndarray:
         there = convolve(torch.from_numpy(vector).flatten(), spectrum, geometry.Nx, geometry.Ny)

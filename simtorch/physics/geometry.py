@@ -1,22 +1,29 @@
-"""Where the antennas and the atoms are. Lengths are in wavelengths."""
+"""Where the antennas and the atoms are. Lengths are in wavelengths of the carrier."""
 
+import dataclasses
+import math
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from simtorch.errors import InputError
-from simtorch.settings.schema import Settings
+from simtorch.physics.atoms import Atoms
+from simtorch.settings.rules import check_given, check_layout
+from simtorch.settings.schema import FIELDS, Settings
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, init=False)
 class Geometry:
-    """M evenly spaced layers of Nx by Ny atoms, with the antennas one gap before the first.
+    """M evenly spaced layers of Nx by Ny atoms, behind L antennas. Most fields are settings.
 
     Args:
+        thickness_wl: From the antennas to the last layer. `gap_wl=` may be given in its place.
         atom_area_wl2: By default an atom fills its cell, the pitch squared.
-        antenna_positions_wl: x and y of each of the L antennas; by default a centred line along x.
-        passive: Scale down any propagation matrix that would amplify.
+        front_end: A phased array is one layer behind a splitter. A digital array has M = 0 and L = N.
+        frequencies: The centres of the sub-bands, over the carrier.
+        default_atoms: What `SIMStack` takes if it is given none. A scenario's geometry has the scenario's.
     """
 
     M: int = Settings.M
@@ -24,20 +31,53 @@ class Geometry:
     Ny: int = 7
     L: int = Settings.L
     thickness_wl: float = Settings.thickness_wl
+    feed_gap_wl: float | None = None
     pitch_wl: float = Settings.pitch_wl
     atom_area_wl2: float | None = None
     antenna_pitch_wl: float = Settings.antenna_pitch_wl
-    antenna_positions_wl: tuple[tuple[float, float], ...] | None = None
+    antenna_layout: str = Settings.antenna_layout
+    antenna_positions_wl: tuple[tuple[float, ...], ...] | None = None
+    propagation: str = Settings.propagation
     passive: bool = Settings.passive
+    front_end: str = Settings.front_end
+    frequencies: tuple[float, ...] = (1.0,)
+    default_atoms: Atoms | None = dataclasses.field(default=None, compare=False, repr=False)
 
-    def __post_init__(self) -> None:
-        shared = ("M", "Nx", "Ny", "L", "thickness_wl", "pitch_wl", "atom_area_wl2", "antenna_pitch_wl")
-        Settings(**{key: getattr(self, key) for key in shared})  # the same limits, and the same messages
-        if self.antenna_positions_wl is not None:
-            positions = tuple((float(x), float(y)) for x, y in self.antenna_positions_wl)
-            if len(positions) != self.L:
-                raise InputError(f"antenna_positions_wl has {len(positions)} rows, but L={self.L}. Set L.")
-            object.__setattr__(self, "antenna_positions_wl", positions)
+    def __init__(self, *, gap_wl: float | None = None, **given: Any) -> None:
+        """`gap_wl` is no field, so that `dataclasses.replace(geometry, M=5)` keeps the thickness."""
+        values = {field.name: field.default for field in dataclasses.fields(self)}
+        for name in given.keys() - values.keys():
+            raise TypeError(f"Geometry has no field {name!r}")
+        check_given({**given, "gap_wl": gap_wl})
+        values |= given
+        digital = values["front_end"] == "digital_array"
+        shared = {
+            key: values[key] for key in values.keys() & FIELDS.keys() - ({"M", "L"} if digital else set())
+        }
+        settings = Settings(**shared, gap_wl=gap_wl)  # the same limits, and the same messages
+        check_layout(settings)
+        values |= {key: getattr(settings, key) for key in shared}
+        values["frequencies"] = tuple(map(float, values["frequencies"]))
+        if digital:
+            values |= {"M": 0, "L": values["Nx"] * values["Ny"]}
+        elif settings.front_end == "phased_array":
+            values["M"] = 1
+        if first := settings.feed_gap_wl or gap_wl:
+            if gap_wl or values["M"] <= 1:
+                values["thickness_wl"] = first + max(0, values["M"] - 1) * (gap_wl or 0)
+            elif first >= settings.thickness_wl:
+                raise InputError(f"feed_gap_wl={first:g} leaves no room for the layers. Give gap_wl too.")
+            values["feed_gap_wl"] = first
+        vars(self).update(values)
+
+    @classmethod
+    def of(cls, settings: Settings, atoms: Atoms | None = None) -> "Geometry":
+        """From resolved settings."""
+        keys = {field.name for field in dataclasses.fields(cls)} & FIELDS.keys() | {"gap_wl"}
+        if settings.gap_wl:
+            keys.remove("thickness_wl")
+        given = {key: getattr(settings, key) for key in keys}
+        return cls(**given, frequencies=settings.frequencies, default_atoms=atoms)
 
     @property
     def N(self) -> int:
@@ -45,7 +85,15 @@ class Geometry:
 
     @property
     def gap_wl(self) -> float:
-        return self.thickness_wl / self.M
+        """Between two layers."""
+        if self.feed_gap_wl is None or self.M <= 1:
+            return self.thickness_wl / max(1, self.M)
+        return round((self.thickness_wl - self.feed_gap_wl) / (self.M - 1), 12)
+
+    @property
+    def first_gap_wl(self) -> float:
+        """From the antennas to the first layer."""
+        return self.feed_gap_wl or self.gap_wl
 
     @property
     def area_wl2(self) -> float:
@@ -57,9 +105,12 @@ class Geometry:
 
     def antennas(self) -> Tensor:
         """[L, 2], x and y of the antennas."""
-        if self.antenna_positions_wl is None:
-            return grid(self.L, 1, self.antenna_pitch_wl)
-        return torch.tensor(self.antenna_positions_wl, dtype=torch.float64)
+        if self.front_end == "digital_array":
+            return self.atoms()
+        if self.antenna_positions_wl is not None:
+            return torch.tensor(self.antenna_positions_wl, dtype=torch.float64)
+        columns = self.L if self.antenna_layout == "line" else math.isqrt(self.L - 1) + 1
+        return grid(columns, -(-self.L // columns), self.antenna_pitch_wl)[: self.L]
 
 
 def grid(Nx: int, Ny: int, pitch: float) -> Tensor:

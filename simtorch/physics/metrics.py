@@ -1,6 +1,4 @@
-"""SINR and sum rate."""
-
-import math
+"""The users' SINRs."""
 
 import torch
 from torch import Tensor
@@ -25,8 +23,3 @@ def sinr(gains: Tensor, noise_w: float) -> Tensor:
     """
     signal, interference = signal_and_interference(gains)
     return signal / (interference + noise_w)
-
-
-def sum_rate(ratios: Tensor) -> Tensor:
-    """Σ_k log2(1 + SINR_k) in bit/s/Hz, of linear SINRs [..., K]."""
-    return torch.log1p(ratios).sum(-1) / math.log(2)

@@ -4,6 +4,7 @@ MAX_ATOMS = 16_384
 MAX_LAYERS = 64
 MAX_USERS = 64
 MAX_ANTENNAS = 256
+MAX_OFFSET_WL = 1000  # of an antenna from the axis
 MAX_SUBCARRIERS = 1024
 MAX_SAMPLES = 1_000_000
 MAX_FILE_BYTES = 4 * 2**30  # of a channel file, unpacked

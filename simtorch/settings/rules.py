@@ -1,6 +1,7 @@
 """Checking the settings against each other, and filling in those that depend on others."""
 
 import math
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -100,6 +101,29 @@ def check_choices(settings: Settings) -> None:
         raise InputError(
             f"radius_m={settings.radius_m:g} puts users behind the surface. "
             f"Make it less than distance_m={settings.distance_m:g}."
+        )
+
+
+def check_given(given: Mapping[str, Any]) -> None:
+    """Refuses keys that exclude each other, even if one of them is typed with its default value."""
+    if given.get("gap_wl") is not None and "thickness_wl" in given:
+        raise InputError("gap_wl and thickness_wl are both given, and each sets the other. Leave one out.")
+
+
+def check_layout(settings: Settings) -> None:
+    places, area = settings.antenna_positions_wl, settings.atom_area_wl2 or 0
+    if places is not None and settings.front_end == "sim":
+        if any(len(place) != 2 or max(map(abs, place)) > limits.MAX_OFFSET_WL for place in places):
+            raise InputError(
+                f"antenna_positions_wl={shown(places)} is not valid: give [x,y] for each antenna, within "
+                f"{limits.MAX_OFFSET_WL} wavelengths, such as '[[-1,0],[1,0]]'."
+            )
+        if len(places) != settings.L:
+            raise InputError(f"antenna_positions_wl has {len(places)} rows, but L={settings.L}. Set L.")
+    if settings.propagation == "angular_spectrum" and area > settings.pitch_wl**2 * (1 + 1e-9):
+        raise InputError(
+            f"atom_area_wl2={area:g} is more than an atom's cell, so propagation=angular_spectrum would "
+            f"amplify. Give at most {settings.pitch_wl**2:g}."
         )
 
 

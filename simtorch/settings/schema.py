@@ -137,6 +137,16 @@ class Settings:
     def replace(self, changes: Mapping[str, Any]) -> "Settings":
         return self.from_dict({**self.to_dict(), **changes})
 
+    @property
+    def frequencies(self) -> tuple[float, ...]:
+        """The centres of the sub-bands, over the carrier."""
+        F, width = self.subcarriers or 1, self.bandwidth_mhz / (1e3 * self.carrier_ghz)
+        return tuple(1 + ((i + 0.5) / F - 0.5) * width for i in range(F))
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.front_end != "digital_array"
+
     def size(self, key: str) -> int:
         """A whole-number setting that is no longer null."""
         value = getattr(self, key)

@@ -12,7 +12,7 @@ from simtorch.engines.kernel.engine import Kernel
 from simtorch.job import Job
 from simtorch.methods.alternating import MOST_SCA_STEPS
 from simtorch.methods.stages.held import refine_precoder
-from simtorch.physics.atoms import TURN, wrap
+from simtorch.physics.atoms import TURN
 from simtorch.physics.stack import SIMStack
 from simtorch.precoding.chains import move_a_stream
 from simtorch.precoding.sca import SCAPrecoder
@@ -84,17 +84,22 @@ class StatisticalModule(RoundsModule):
     def on_train_epoch_end(self) -> None:
         effective, precoder = (torch.cat(parts) for parts in zip(*self.validated, strict=True))
         self.validated.clear()
-        metrics = vars(self.job.scenario.measure(effective, precoder))
+        metrics = self.job.scenario.measure(effective, precoder)
         seconds = self._seconds() + time.perf_counter() - self.began
         self.history.append(
-            {**means({name: value.numpy() for name, value in metrics.items()}), "seconds": seconds}
+            {
+                **means(
+                    {name: getattr(metrics, name).numpy() for name in ("ee", "se", "active_rf", "feasible")}
+                ),
+                "seconds": seconds,
+            }
         )
         loss = float(self._loss(effective, precoder))
         if loss < self.best["loss"] - self.settings.tolerance:
             self.best = {"loss": loss, "round": len(self.history), "phases": self._phases().detach()}
 
     def result(self) -> Result:
-        began, shared = time.perf_counter(), wrap(self.best["phases"], self.scenario.phase_bits)
+        began, shared = time.perf_counter(), self.scenario.phase_set.nearest(self.best["phases"])
         batches = torch.from_numpy(self.job.channels).split(self.settings.batch_size)
         precoder = torch.cat([self._precode(h, shared, MOST_SCA_STEPS)[1] for h in batches]).numpy()
         phases = np.tile(shared.numpy(), (len(precoder), 1, 1))
@@ -120,7 +125,7 @@ class StatisticalModule(RoundsModule):
     def _phases(self) -> Tensor:
         """On the grid if there is one, with the gradient passed straight through the rounding."""
         phases = self.stack.phases
-        return wrap(phases.detach(), self.scenario.phase_bits) + (phases - phases.detach())
+        return self.scenario.phase_set.nearest(phases.detach()) + (phases - phases.detach())
 
     @torch.no_grad()
     def _precode(self, channels: Tensor, phases: Tensor, iterations: int) -> tuple[Tensor, Tensor]:

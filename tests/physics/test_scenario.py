@@ -3,7 +3,8 @@ import math
 import pytest
 import torch
 
-from simtorch import make_scenario
+from simtorch import SCAPrecoder, SIMStack, draw_channels, make_scenario
+from simtorch.physics.objectives import as_positive
 
 
 def test_ee_of_a_design_worked_by_hand():
@@ -23,3 +24,23 @@ def test_at_least_k_chains_are_paid_for():
     scenario, precoder = make_scenario(), torch.zeros(4, 4, dtype=torch.complex128)
     precoder[0] = 0.1
     assert float(scenario.power.parts(precoder)["chains"]) == pytest.approx(1.6)
+
+
+def test_a_stack_of_the_scenarios_geometry_has_its_hardware():
+    lossy, ideal = (SIMStack(make_scenario(loss_db=db).geometry, phases=torch.ones(3, 49)) for db in (1, 0))
+    torch.testing.assert_close(lossy(torch.eye(49)), 10 ** (-3 / 20) * ideal(torch.eye(49)))
+
+
+def test_single_precision_goes_through_the_precoder_and_the_measure():
+    scenario, channels = make_scenario(), torch.from_numpy(draw_channels(samples=2))
+    stack = SIMStack(scenario.geometry, batch=2).float()
+    effective = stack(channels)
+    scenario.measure(effective, SCAPrecoder(scenario)(effective)).ee.mean().backward()
+    assert stack.layers[0].phases.grad.any()
+
+
+def test_any_objective_ranks_in_its_own_order():
+    values = torch.tensor(
+        [-math.inf, -1e9, -1, -1e-30, 0, 1e-30, 1.000001e-30, 5, 1e200], dtype=torch.float64
+    )
+    assert (as_positive(values).diff() > 0).all() and (as_positive(values) > 0).all()

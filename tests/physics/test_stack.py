@@ -8,8 +8,10 @@ import torch
 
 from simtorch import Atoms, Geometry, SIMStack
 from simtorch.physics.atoms import wrap
-from simtorch.physics.diffraction import feed_matrix, kernel, largest_norm, layer_matrix
+from simtorch.physics.diffraction import feed_matrix, largest_norms, layer_matrix
 from simtorch.physics.geometry import grid
+from simtorch.physics.kernels import rayleigh_sommerfeld
+from simtorch.physics.phase_set import PhaseSet
 
 
 def channels(*shape):
@@ -26,7 +28,7 @@ def test_the_kernel_is_the_rayleigh_sommerfeld_formula_in_metres():
         * (1 / (2 * math.pi * d) - 1j / wavelength)
         * cmath.exp(2j * math.pi * d / wavelength)
     )
-    found = kernel(
+    found = rayleigh_sommerfeld(
         torch.tensor(offset, dtype=torch.float64) / wavelength, gap / wavelength, area / wavelength**2
     )
     assert complex(found) == pytest.approx(expected, rel=1e-12)
@@ -103,7 +105,7 @@ def test_it_follows_its_module_to_another_precision_and_device():
 
 @pytest.mark.parametrize(("side", "norm"), [(7, 1.05), (9, 1.12)])
 def test_thin_gaps_amplify_unless_passive(side, norm):
-    assert largest_norm(Geometry(M=10, Nx=side, Ny=side)) == pytest.approx(norm, abs=0.005)
+    assert largest_norms(Geometry(M=10, Nx=side, Ny=side))[1] == pytest.approx(norm, abs=0.005)
     passive = layer_matrix(Geometry(M=10, Nx=side, Ny=side, passive=True))
     assert float(torch.linalg.matrix_norm(passive, 2)) == pytest.approx(1)
 
@@ -114,7 +116,7 @@ def test_passive_leaves_a_matrix_alone_that_does_not_amplify():
 
 def test_the_norm_of_a_large_layer_equals_that_of_its_matrix():
     geometry = Geometry(M=10, Nx=33, Ny=32)
-    assert largest_norm(geometry) == pytest.approx(
+    assert largest_norms(geometry)[1] == pytest.approx(
         float(torch.linalg.matrix_norm(layer_matrix(geometry), 2)), rel=1e-5
     )
 
@@ -122,4 +124,26 @@ def test_the_norm_of_a_large_layer_equals_that_of_its_matrix():
 def test_wrapping_never_gives_a_whole_turn():
     edges = torch.tensor([-1e-20, 2 * math.pi, 2 * math.pi - 1e-9], dtype=torch.float64)
     assert wrap(edges).tolist()[:2] == [0, 0]
-    assert wrap(edges, bits=2).tolist() == [0, 0, 0]
+    assert PhaseSet.of(Atoms(), 2).nearest(edges).tolist() == [0, 0, 0]
+
+
+def test_uneven_knots_are_exact_and_linear_between_round_the_turn():
+    atoms = Atoms(amplitudes=(0.9, 0.5, 0.7), phases=(1.0, 2.0, 5.0), dispersion=((1j, 1, 1), (1, 1, 0.5)))
+    phases = torch.tensor([[1.0, 5.0, 1.5, 3 + math.pi, 2 - 4 * math.pi]], dtype=torch.float64)
+    carrier = torch.tensor([0.9, 0.7, 0.7, 0.8, 0.5], dtype=torch.float64) * torch.exp(1j * phases)
+    bands = torch.tensor([[1j, 1, 0.5 + 0.5j, 0.5 + 0.5j, 1], [1, 0.5, 1, 0.75, 1]])
+    torch.testing.assert_close(atoms.transmission(phases), carrier * bands)
+
+
+def test_the_nearest_phase_that_a_device_reaches():
+    phases = torch.tensor([0.0, 0.9, 3.0, 5.2, -0.1], dtype=torch.float64)
+    limited = PhaseSet.of(Atoms(gaps=((5.0, 2 * math.pi - 4),)), None)
+    assert limited.nearest(phases).tolist() == pytest.approx([1, 1, 3, 5, 1])
+    assert (limited.pull(phases) > 0).tolist() == [True, True, False, True, True]
+    assert PhaseSet.of(Atoms(phases=(1.0, 2.0, 5.0), discrete=True), 3).nearest(phases).tolist() == [
+        1,
+        1,
+        2,
+        5,
+        1,
+    ]
