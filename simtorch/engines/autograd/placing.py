@@ -1,0 +1,48 @@
+"""Putting a stack on a device, in the least precision that it works in."""
+
+import copy
+
+import torch
+from torch import Tensor, nn
+
+from simtorch.errors import InputError
+from simtorch.physics.atoms import TURN
+from simtorch.physics.scenario import Scenario
+
+_SINGLE_ERROR = 2e-3  # relative; rounding and unsettled reflections stay well below it
+
+
+def find_device(name: str) -> torch.device:
+    try:
+        device = torch.device(name)
+        torch.ones(1, dtype=torch.complex128, device=device).square().cpu()
+    except Exception as error:  # each back end fails in a way of its own
+        cause = str(error).partition("\n")[0].partition(". ")[0][:100]
+        raise InputError(
+            f"device={name} is not available, or lacks complex128 ({cause}). Use device=cpu, or a build of "
+            "torch for that device."
+        ) from None
+    return device
+
+
+def trial_input(scenario: Scenario, count: int) -> tuple[Tensor, Tensor]:
+    """Channels [count, (F), K, N] of a usual strength, and phases [count, M, N] over several turns."""
+    geometry, random = scenario.geometry, torch.Generator().manual_seed(0)
+    shape = (count, *scenario.bands, scenario.K, geometry.N)
+    channels = torch.randn(shape, dtype=torch.complex128, generator=random) * (30 * scenario.noise_w) ** 0.5
+    turns = torch.rand(count, geometry.M, geometry.N, dtype=torch.float64, generator=random)
+    return channels, TURN * (3 * turns - 1)
+
+
+def place(scenario: Scenario, device: torch.device) -> tuple[nn.Module, Tensor]:
+    """The stack in single precision, or in double if its code mixes the two. And a tensor of that kind."""
+    stack, (channels, phases) = scenario.stack(), trial_input(scenario, 2)
+    exact = stack(channels, phases)
+    try:
+        single = copy.deepcopy(stack).float()
+        found = single(channels.to(torch.complex64), phases.float())
+        if (found - exact).norm() <= _SINGLE_ERROR * exact.norm():
+            return single.to(device), torch.zeros(0, dtype=torch.float32, device=device)
+    except (RuntimeError, TypeError, InputError):
+        pass
+    return stack.to(device), torch.zeros(0, dtype=torch.float64, device=device)
