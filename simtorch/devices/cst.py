@@ -60,6 +60,10 @@ def read_cst(paths: list[Path]) -> Sweep:
     if quantities.is_reflection(wanted):
         raise InputError(f"it holds only the reflection {quantities.label(wanted)}. Export the transmission.")
     frequencies, states = _states([block for block in blocks if quantities.ports(block.titles[0]) == wanted])
+    if any((parts["mag"] < 0).any() for parts in states if "mag" in parts):  # then all of them are in dB
+        states = [
+            {"db" if part == "mag" else part: values for part, values in parts.items()} for parts in states
+        ]
     phase, level = np.hstack([quantities.joined(parts) for parts in states])
     frequency = np.tile(frequencies, len(states))
     return Sweep(
@@ -81,7 +85,7 @@ def _states(blocks: list[_Block]) -> tuple[np.ndarray, list[dict[str, np.ndarray
             )
         for title, column in zip(block.titles, columns, strict=True):
             run, part = _run_and_part(title)
-            if part is None or "imp" in run:  # the ports' reference impedance
+            if part is None or re.match(r"ref\W*imp", run):  # the ports' reference impedance
                 continue
             run = block.parameters or run
             seen[block.file, run, part] += 1

@@ -58,6 +58,7 @@ def read_atom(
         names=np.array(sweep.names or range(len(amplitudes)), str),
         piece_states=knots.curve.states,
         piece_degrees=knots.curve.degrees,
+        conjugated=conjugated,
         description=f"{path}: {_description(sweep, knots, level_db[0], wanted_hz, conjugated)}",
         notices=tuple(f"atom_response={path}: {notice}" for notice in notices),
     )

@@ -24,6 +24,7 @@ class AtomResponse:
         states: [R], the transmission of each state of the data, at the carrier.
         names: [R], as `device.csv` names them.
         piece_states, piece_degrees: The `Curve` through the states.
+        conjugated: The data were in exp(+jωt).
         description: A line on what was read.
         notices: What the user may not expect of that reading.
     """
@@ -37,6 +38,7 @@ class AtomResponse:
     names: np.ndarray | None = None
     piece_states: np.ndarray | None = None
     piece_degrees: np.ndarray | None = None
+    conjugated: bool = False
     description: str = ""
     notices: tuple[str, ...] = ()
 
@@ -69,8 +71,8 @@ class AtomResponse:
         held = {field.name: stored.get(f"atom_{field.name}", field.default) for field in fields(cls)}
         if held["phases"] is not None:
             held["amplitudes"] = stored["atom_knot_amplitudes"]
-        held |= {"discrete": bool(held["discrete"]), "description": str(held["description"])}
-        held["notices"] = tuple(map(str, held["notices"]))
+        held |= {name: bool(held[name]) for name in ("discrete", "conjugated")}
+        held |= {"description": str(held["description"]), "notices": tuple(map(str, held["notices"]))}
         return cls(**held)
 
     def fingerprint(self) -> bytes:

@@ -5,7 +5,11 @@ from pathlib import Path
 import numpy as np
 from lightning.pytorch.loggers import TensorBoardLogger
 from matplotlib import colormaps
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
+from simtorch.devices.picture import plot_atom
+from simtorch.job import Job
 from simtorch.physics.atoms import TURN
 from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
@@ -45,3 +49,13 @@ class Board(TensorBoardLogger):
             picture = colormaps["twilight"](layer.reshape(Ny, Nx)[::-1] / TURN, bytes=True)[..., :3]
             picture = picture.repeat(zoom, axis=0).repeat(zoom, axis=1)
             self.experiment.add_image(f"phases/layer_{m}", picture, number, dataformats="HWC")
+
+    def show_atom(self, job: Job, phases: np.ndarray) -> None:
+        """The atom's data, if the job has any, with the states that designs [S, M, N] use."""
+        if job.atom is None or not phases.size:
+            return
+        canvas = FigureCanvasAgg(Figure((4.6, 5.2), dpi=120, layout="constrained"))
+        plot_atom(canvas.figure, job.atom, phases)
+        canvas.draw()
+        self.experiment.add_image("atom", np.asarray(canvas.buffer_rgba())[..., :3], 0, dataformats="HWC")
+        self.experiment.flush()
