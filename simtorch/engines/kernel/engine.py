@@ -5,46 +5,38 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import torch
 from torch import Tensor
 
+from simtorch.engines.engine import Engine
 from simtorch.engines.goal import Goal
 from simtorch.engines.kernel import descent, discrete, mirrors
 from simtorch.engines.kernel.compiled import in_parallel
 from simtorch.engines.kernel.layout import Candidates, Model
-from simtorch.engines.kernel.scratch import Scratch, aligned, padded, panels, planes, variables
+from simtorch.engines.kernel.scratch import Scratch, aligned, padded, panels, planes
 from simtorch.engines.pool import Pool
 from simtorch.physics.diffraction import feed_matrix, layer_spectrum
 from simtorch.physics.scenario import Scenario
 
-# The search aims this much above the floors, so that rounding and scaling into the limits do not lose them.
-_FLOOR_MARGIN = 5e-4
 _FFT_FROM_ATOMS = 2304  # later than in the torch stack, since the mirrors save 3/4 of the product
 _WORTH_A_THREAD = 20_000  # atoms evaluated; handing work to a thread costs about as much
 
 
-class Kernel:
+class Kernel(Engine):
     """Single precision, on the CPU. A candidate's result depends on neither its batch nor the threads.
 
     Args:
         fft: Apply W by FFT; by default, where that is faster.
     """
 
+    name = "kernel"
+
     def __init__(self, scenario: Scenario, threads: int = 1, fft: bool | None = None) -> None:
         geometry, power, ee = scenario.geometry, scenario.power, scenario.objective == "ee"
         fft = geometry.N >= _FFT_FROM_ATOMS if fft is None else fft
-        chains = scenario.K if scenario.diagonal else geometry.L
-        budget_w = min(power.total_limit_w, chains * power.antenna_limit_w)
-        # About the best transmit power, so that the variables are of order 1 however loose the limits are.
-        self.unit_w = min(budget_w, power.eta * (power.static_w + chains * power.chain_w)) if ee else budget_w
-        self.scenario = scenario
-        self.slots: np.ndarray
-        self.slots, self.width = (
-            (np.arange(geometry.N), padded(geometry.N)) if fft else mirrors.slots(geometry)
-        )
-        self.phase_count = geometry.M * self.width
+        slots, width = (np.arange(geometry.N), padded(geometry.N)) if fft else mirrors.slots(geometry)
+        super().__init__(scenario, slots, width, padded(1))
         feed = self._spread(feed_matrix(geometry).numpy().T)
-        self.feed_norms, self._feed = np.linalg.norm(feed, axis=1), planes(feed)
+        self._feed = planes(feed)
         self.model = Model(
             M=geometry.M,
             N=geometry.N,
@@ -60,9 +52,9 @@ class Kernel:
             amplifier=self.unit_w / power.eta if ee else 0.0,
             total_limit=power.total_limit_w / self.unit_w,
             antenna_limit=power.antenna_limit_w / self.unit_w,
-            floor=scenario.floor * (1 + _FLOOR_MARGIN),
+            floor=float(self.floors.max()),
             diagonal=scenario.diagonal,
-            stretch=7 * math.sqrt(geometry.N),
+            stretch=self.stretch,
         )
         spectrum = layer_spectrum(geometry).numpy() if fft else None
         self._scratch = [Scratch(self.model, spectrum, geometry.Nx, geometry.Ny) for _ in range(threads)]
@@ -70,47 +62,8 @@ class Kernel:
     def pack(self, channels: Tensor) -> np.ndarray:
         return planes(self._spread(channels.numpy() * math.sqrt(self.unit_w / self.scenario.noise_w)))
 
-    def pool(self, channels: np.ndarray, phases: np.ndarray, active: np.ndarray) -> Pool:
-        """Candidates with phases [B, C, M, N] and chains [B, C, L], whose precoders are still to be set."""
-        B, C = phases.shape[:2]
-        multipliers = np.zeros((B, C, self.model.K + self.model.L + 2))
-        pool = Pool(channels, aligned(B, C, variables(self.model)), active.copy(), multipliers)
-        pool.reset_multipliers()
-        self.set_phases(pool.x, phases)
-        return pool
-
-    def phases(self, x: np.ndarray) -> np.ndarray:
-        """A copy [..., M, N] of the phases in x, or in a gradient."""
-        return self._layers(x).take(self.slots, axis=-1)
-
-    def set_phases(self, x: np.ndarray, phases: np.ndarray) -> None:
-        self._layers(x)[..., self.slots] = phases
-
-    def digital(self, x: np.ndarray) -> np.ndarray:
-        """A view [..., 2 L K] of the precoder's variables."""
-        return x[..., self.phase_count : self.phase_count + 2 * self.model.L * self.model.K]
-
-    def spread_power(self, pool: Pool) -> None:
-        """Gives the users equal powers: in the uplink form, or directly if the precoder is diagonal."""
-        K, digital = self.model.K, self.digital(pool.x)
-        total = np.minimum(1.0, pool.active.sum(-1, keepdims=True) * self.model.antenna_limit)
-        digital[:] = 0
-        digital[..., slice(0, None, 2) if self.model.diagonal else slice(K)] = self.model.stretch * np.sqrt(
-            0.7 * total / K
-        )
-
-    def set_precoder(self, pool: Pool, precoder: Tensor) -> None:
-        scaled = precoder.numpy() * (self.model.stretch / math.sqrt(self.unit_w))
-        self.digital(pool.x)[:] = np.ascontiguousarray(scaled).view(float).reshape(*pool.shape, -1)
-
-    def precoder(self, pool: Pool) -> Tensor:
-        """[B, C, L, K] in √W, scaled into the power limits, from the downlink form."""
-        K, L, free = self.model.K, self.model.L, pool.active[..., None]
-        if self.model.diagonal:
-            free = free & (free.cumsum(-2) - 1 == np.arange(K))
-        entries = self.digital(pool.x).astype(float).view(complex).reshape(*pool.shape, L, K)
-        precoder = np.where(free, entries, 0) * (math.sqrt(self.unit_w) / self.model.stretch)
-        return self.scenario.power.limit(torch.from_numpy(precoder))
+    def allocate(self, *shape: int) -> np.ndarray:
+        return aligned(*shape)
 
     def evaluate(
         self, pool: Pool, goal: Goal, out: np.ndarray | None = None
@@ -149,9 +102,6 @@ class Kernel:
         self.evaluate(pool, goal)
         if self.scenario.phase_bits:
             self.anneal(pool, goal, np.zeros(0), np.zeros((1, 1), np.uint64))
-
-    def _layers(self, x: np.ndarray) -> np.ndarray:
-        return x[..., : self.phase_count].reshape(*x.shape[:-1], self.model.M, self.width, copy=False)
 
     def _spread(self, values: np.ndarray) -> np.ndarray:
         """[..., N] into the atoms' slots."""

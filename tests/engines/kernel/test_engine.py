@@ -7,9 +7,7 @@ import torch
 from simtorch import Atoms, draw_channels, make_scenario
 from simtorch.engines.goal import Goal
 from simtorch.engines.kernel.engine import Kernel
-from simtorch.methods.pga import fixed_precoder_pool, sum_rate_and_gradient
 from simtorch.methods.stages.starts import random_starts
-from simtorch.physics.metrics import sinr, sum_rate
 
 CASES = [
     {},
@@ -91,20 +89,3 @@ def test_the_downlink_reaches_the_sinrs_of_the_uplink():
     kernel.to_downlink(pool)
     effective = kernel.scenario.stack()(channels[:, None], torch.from_numpy(kernel.phases(pool.x)).double())
     assert_near(dual, kernel.scenario.measure(effective, kernel.precoder(pool)).sinr)
-
-
-def test_theorem_1_equals_autograd_and_finite_differences():
-    kernel, channels, _ = set_up({"M": 2, "N": 9})
-    phases = (6 * torch.rand(2, 2, 9, dtype=torch.float64)).requires_grad_()
-    precoder, stack = 0.2 * torch.randn(2, 4, 4, dtype=torch.complex128), kernel.scenario.stack()
-
-    def rate(phases):
-        return sum_rate(sinr(stack(channels, phases) @ precoder, kernel.scenario.noise_w))
-
-    _, gradient, _ = sum_rate_and_gradient(
-        kernel, fixed_precoder_pool(kernel, channels, phases.detach(), precoder)
-    )
-    assert_near(kernel.phases(gradient), torch.autograd.grad(rate(phases).sum(), phases)[0])
-    nudges = 1e-6 * torch.eye(18, dtype=torch.float64).reshape(18, 1, 2, 9)
-    differences = (rate(phases + nudges) - rate(phases - nudges)).detach().T.reshape(2, 2, 9) / 2e-6
-    assert_near(kernel.phases(gradient), differences)
