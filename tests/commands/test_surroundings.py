@@ -24,7 +24,7 @@ pytestmark = pytest.mark.usefixtures("here")
 
 
 def test_runs_that_differ_late_in_a_long_value_are_all_made():
-    far = "[[1.00000001,0.00000001,5.00000001],[-1.00000001,0.00000001,{}]]"
+    far = "[[1.00000001,2.00000001,5.00000001],[-1.00000001,-2.00000001,{}]]"
     main(["-m", *TINY, "K=2", "L=2", f"user_positions_m={far.format(5)},{far.format(6)}", "out=sweep"])
     assert len(list(Path("sweep").glob("*/summary.json"))) == 2
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from simtorch.channels.files.checks import shape_fault
 from simtorch.channels.files.choice import DEFAULT_KEY
+from simtorch.channels.files.deepmimo_struct import is_struct
 from simtorch.channels.files.long_table import HEADER
 from simtorch.channels.files.pools import pool_advice
 from simtorch.channels.files.sizes import GivenSizes
@@ -56,9 +57,13 @@ def check_letters(axes: str) -> None:
 
 
 def as_pool(array: Stored, given: GivenSizes) -> str:
-    """How to read a matrix as a pool of users, after a space. Empty for any other array."""
+    """How to read an array whose axes are not stated as a pool of users, after a space; or nothing."""
     lengths = [length for length in array.shape if length > 1]
-    if len(lengths) != 2 or array.axes:
+    if len(array.shape) > 3:  # letters would pass over a simulator's sign and order
+        return (
+            " To group a pool of users, give K, with the simulator's name or with U in place of the letter K."
+        )
+    if len(lengths) != 2:
         return ""
     orders = [
         letters
@@ -70,7 +75,9 @@ def as_pool(array: Stored, given: GivenSizes) -> str:
 
 def stated_axes(array: Stored, letters: str) -> Axes:
     """The axes that `data.axes` states. Axes of length 1 may go without a letter."""
-    if array.axes not in (None, letters.replace("U", "K")):
+    if array.axes and letters in ("UN", "SUN"):
+        return Axes("SUN", array.shape)
+    if array.axes not in (None, letters):
         raise InputError(f"data.axes={letters} does not apply: a long table names its axes. Leave it out.")
     lengths = array.shape
     if len(lengths) > len(letters):
@@ -92,6 +99,8 @@ def inferred_axes(array: Stored, name: str, given: GivenSizes) -> Axes:
         if fault := _fault(wideband := Axes("SFKN", array.shape)):
             raise InputError(f"in {array} as SFKN, {fault} Other orders go in data.axes, {_SIMULATOR_HINT}.")
         return wideband
+    if is_struct(array) and array.is_complex and len(array.shape) > 3:
+        raise InputError(f"{array} is laid out as DeepMIMO's users are. Give data.axes=deepmimo, or letters.")
     readings = _readings(array, given)
     possible = [axes for axes in readings if not _fault(axes)]
     if name == DEFAULT_KEY and len(array.shape) >= 3:

@@ -9,7 +9,7 @@ from simtorch.channels.files.spelling import words
 from simtorch.channels.files.stored import Stored, from_parts
 from simtorch.channels.files.text_table import TextTable
 from simtorch.errors import InputError
-from simtorch.settings.limits import MAX_ATOMS, MAX_SAMPLES, MAX_USERS
+from simtorch.settings.limits import MAX_ATOMS, MAX_SAMPLES
 
 HEADER = "sample,user,element,real,imag"
 _HEADINGS = {
@@ -20,7 +20,7 @@ _HEADINGS = {
     "imag": {"imag", "im", "imaginary"},
 }
 _FILLERS = {"index", "idx", "id", "no", "number", "part", "h"}  # as in "user_id" and "Re(h)"
-_MOST = {"sample": MAX_SAMPLES, "user": MAX_USERS, "element": MAX_ATOMS}
+_MOST = {"sample": MAX_SAMPLES, "user": MAX_SAMPLES, "element": MAX_ATOMS}  # users may be a pool
 _CUT_JUMP = 1e3  # 1.5e-07 cut to 1.5e-0 or 1.5 stands out from all other values by more than this
 
 

@@ -16,13 +16,7 @@ _FORMS = f"Write each value as 1+2i, or use a long table under the header {HEADE
 def read_matrix(table: TextTable) -> Stored:
     """The matrix, as it stands in the file."""
     rows = _without_labels(_rows(table))
-    first_line, width = rows[0][0], len(rows[0][1])
-    for line, cells in rows:
-        if len(cells) != width:
-            raise InputError(
-                f"line {line} has {len(cells)} values and line {first_line} has {width}. "
-                "Give every row as many; the file may be cut short."
-            )
+    _check_widths(rows)
     values = np.array(
         [[table.number(cell, line, at) for at, cell in enumerate(cells)] for line, cells in rows]
     )
@@ -40,6 +34,21 @@ def _rows(table: TextTable) -> list[Row]:
         if count > _MAX_CELLS or len(rows) > MAX_ATOMS + 1:
             raise InputError(f"it is too large for one matrix of {MAX_USERS} x {MAX_ATOMS:,}. {_FORMS}")
     return rows
+
+
+def _check_widths(rows: list[Row]) -> None:
+    first_line, width = rows[0][0], len(rows[0][1])
+    line, cells = next((row for row in rows if len(row[1]) != width), rows[0])
+    if len(cells) == width:
+        return
+    found = f"line {line} has {len(cells)} value{'s' * (len(cells) != 1)} and line {first_line} has {width}"
+    if not any(has_imaginary_unit(cell) and is_meant_as_number(cell) for _, row in rows for cell in row):
+        raise InputError(
+            f"it is not a channel matrix: {found}, and none is complex. A list of rays must be summed to "
+            f"one value for each user and element first. {_FORMS}"
+        )
+    is_cut = line == rows[-1][0] and len(cells) < width
+    raise InputError(f"{found}. Give every row as many{'; the file may be cut short' if is_cut else ''}.")
 
 
 def _without_labels(rows: list[Row]) -> list[Row]:

@@ -7,20 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
-from simtorch.channels.files.axes import as_pool, check_letters, inferred_axes, stated_axes
+from simtorch.channels.files.axes import Axes, as_pool, check_letters, inferred_axes, stated_axes
 from simtorch.channels.files.checks import check_channels, mean_gain_db, shape_fault
 from simtorch.channels.files.choice import choose_array
+from simtorch.channels.files.deepmimo_struct import with_lone_users, with_struct_keys
 from simtorch.channels.files.formats import naming, open_arrays
 from simtorch.channels.files.long_table import long_columns, read_long_table
 from simtorch.channels.files.matrix_table import read_matrix
 from simtorch.channels.files.pools import grouped, pool_advice
-from simtorch.channels.files.simulators import SIMULATORS, Reading, check_simulator_keys
+from simtorch.channels.files.simulators import SIMULATORS, Reading, Simulator, check_simulator_keys
 from simtorch.channels.files.sizes import GivenSizes
 from simtorch.channels.files.stored import Stored
 from simtorch.channels.files.text_table import TextTable
 from simtorch.errors import InputError
 from simtorch.settings.data import DataSettings
 from simtorch.settings.limits import MAX_USERS
+from simtorch.settings.schema import DEFAULT_K
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class ChannelFile:
             h^H for exp(+jkd), with x fastest.
         description: One line on what was read, and how.
         conjugated: Whether these are the conjugates of the file's values.
-        advice: How the file could be read as a pool of users, if it could.
+        advice: Where there are many users, how to have them grouped.
     """
 
     channels: np.ndarray
@@ -46,7 +48,7 @@ class ChannelFile:
         try:
             yield
         except InputError as error:
-            raise InputError(f"{error}\nRead {self.description}. {self.advice}".rstrip()) from None
+            raise InputError(f"{error} Read {self.description}. {self.advice}".rstrip()) from None
 
 
 def read_channels(
@@ -73,19 +75,21 @@ def read_channels(
     given, source = GivenSizes(K, N, Nx, Ny, samples, subcarriers), f"data.path={data.path}"
 
     with naming(source), open_arrays(data.path, _table_arrays) as arrays:
-        array = choose_array(arrays, data.key)
+        if simulator is SIMULATORS["deepmimo"]:
+            data = with_struct_keys(arrays, data)
+            array = with_lone_users(choose_array(arrays, data.key), arrays)
+        else:
+            array = choose_array(arrays, data.key)
         if array.size == 0:
             raise InputError(f"{array} is empty. Save at least one realisation.")
         if simulator:
-            values, notes = simulator.read(array, data, given)
-            notes.insert(0, f"axes {data.axes}")
-            given.check(values.shape, str(array))
             advice = "" if K else pool_advice([str(data.axes)], K)
-            if values.shape[2] > MAX_USERS:
-                raise InputError(f"in {array}, {shape_fault(values.shape)} {advice}".rstrip())
+            values, notes = _by_simulator(array, simulator, data, given, advice)
         else:
-            values, notes = _by_letters(array, array.name or Path(data.path).stem.lower(), data.axes, given)
-            advice = "" if "U" in (data.axes or "").upper() else as_pool(array, given).strip()
+            name = array.name or Path(data.path).stem.lower()
+            axes = stated_axes(array, data.axes.upper()) if data.axes else inferred_axes(array, name, given)
+            advice = _how_to_group(array, axes, bool(data.axes), given)
+            values, notes = _by_letters(array, axes, bool(data.axes), given, advice)
         F = values.shape[1]
         with np.errstate(over="ignore"):  # a long double too large becomes infinite, and is refused below
             channels = np.array(values[:samples] if F > 1 else values[:samples, 0], np.complex128, order="C")
@@ -98,7 +102,12 @@ def read_channels(
     S, *_, K, N = channels.shape
     sizes = f"S={S}{f' of {len(values)}' if len(values) > S else ''}{f', F={F}' if F > 1 else ''}"
     found = f"{sizes}, K={K}, N={N}, mean gain {mean_gain_db(channels):z.1f} dB"
-    return ChannelFile(channels, f"{data.path}: {array}, {', '.join(notes)}; {found}", conjugated, advice)
+    return ChannelFile(
+        channels,
+        f"{data.path}: {array}, {', '.join(notes)}; {found}",
+        conjugated,
+        advice if K > DEFAULT_K else "",
+    )
 
 
 def _table_arrays(table: TextTable) -> list[Stored]:
@@ -106,19 +115,34 @@ def _table_arrays(table: TextTable) -> list[Stored]:
     return [read_long_table(table, columns) if columns else read_matrix(table)]
 
 
-def _by_letters(array: Stored, name: str, letters: str | None, given: GivenSizes) -> Reading:
-    axes = stated_axes(array, letters.upper()) if letters else inferred_axes(array, name, given)
+def _by_simulator(
+    array: Stored, simulator: Simulator, data: DataSettings, given: GivenSizes, advice: str
+) -> Reading:
+    values, notes = simulator.read(array, data, given)
+    given.check(values.shape, str(array))
+    if values.shape[2] > MAX_USERS:
+        raise InputError(f"in {array}, {shape_fault(values.shape)} {advice}".rstrip())
+    return values, [f"axes {data.axes}", *notes]
+
+
+def _how_to_group(array: Stored, axes: Axes, is_stated: bool, given: GivenSizes) -> str:
+    if len(axes.letters) == 2 and not is_stated:  # a pool may have more users than elements, or fewer
+        return as_pool(array, given).strip()
+    return pool_advice([axes.letters.replace("K", "U")], given.K) if "K" in axes.letters else ""
+
+
+def _by_letters(array: Stored, axes: Axes, is_stated: bool, given: GivenSizes, advice: str) -> Reading:
     reading, notes = f"{array} as {axes.letters}", [f"axes {axes.letters}"]
-    if not letters and not array.axes and axes.shape[0] == 1 < axes.shape[2]:
+    if not is_stated and not array.axes and axes.shape[0] == 1 < axes.shape[2]:
         notes.append("taken as one realisation")
     if not array.is_complex and "C" not in axes.letters:
         notes.append("real values only")
     S, F, K, N = axes.shape
     is_pool = "U" in axes.letters
     if fault := shape_fault((S, F, 1 if is_pool else K, N)):
-        raise InputError(f"in {reading}, {fault}{as_pool(array, given) if K > MAX_USERS else ''}")
+        raise InputError(f"in {reading}, {fault} {advice if K > MAX_USERS else ''}".rstrip())
     if not is_pool:
-        given.check(axes.shape, reading)
+        given.check(axes.shape, reading, advice)
         return axes.arrange(array.read()), notes
     values = grouped(axes.arrange(array.read()), given.K, array, notes)
     given.check(values.shape, reading)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simtorch.channels.files.deepmimo_struct import struct_shape
 from simtorch.channels.files.pools import grouped
 from simtorch.channels.files.sizes import GivenSizes
 from simtorch.channels.files.stored import Stored
@@ -39,10 +40,8 @@ def _sionna(array: Stored, data: DataSettings, given: GivenSizes) -> Reading:
 def _deepmimo(array: Stored, data: DataSettings, given: GivenSizes) -> Reading:
     """Its elements are in the surface's order already. Its users are a pool, here grouped in order."""
     notes: list[str] = []
-    if array.stacked:  # MATLAB's dataset{station}.user{user}.channel
-        layout, fewest = "(base station,) user, rx antenna, tx antenna, subcarrier", array.stacked + 2
-        shape = _shape(array, "deepmimo", layout, fewest, fewest + 1, stacked=2)
-        shape = (*(1,) * (2 - array.stacked), *shape, 1, 1)[:6]
+    if array.stacked:
+        shape = (*struct_shape(array, data, given), 1)
     else:
         layout = "user, rx antenna, tx antenna, subcarrier(, time)"
         shape = (1, *_shape(array, "deepmimo", layout, 3 if array.from_matlab else 4, 5), 1, 1)[:6]
@@ -96,11 +95,9 @@ def check_simulator_keys(data: DataSettings) -> None:
             )
 
 
-def _shape(
-    array: Stored, name: str, layout: str, fewest: int, most: int, stacked: int = 0
-) -> tuple[int, ...]:
+def _shape(array: Stored, name: str, layout: str, fewest: int, most: int) -> tuple[int, ...]:
     shape = array.shape
-    if array.stacked > stacked:
+    if array.stacked:
         raise InputError(
             f"{array} is a cell or list, and data.axes={name} takes one array of {layout}. "
             "Join the items along the axis of users or realisations."

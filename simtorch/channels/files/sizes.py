@@ -27,11 +27,19 @@ class GivenSizes:
                 return f"{key}={side} was given, which does not divide the {N} elements"
         return None
 
-    def check(self, shape: tuple[int, ...], reading: str) -> None:
-        """Refuses [S, F, K, N] channels that the settings contradict. `reading` says how they were read."""
+    def check(self, shape: tuple[int, ...], reading: str, as_pool: str = "") -> None:
+        """Refuses [S, F, K, N] channels that the settings contradict.
+
+        Args:
+            reading: How they were read.
+            as_pool: How to group their users, which is said if there are more than K.
+        """
         S, F, K, N = shape
         if contradiction := self.contradiction(K, N):
-            raise InputError(f"{contradiction} in {reading}. Leave the setting out, or correct data.axes.")
+            advice = f" {as_pool}".rstrip() if (self.K or K) < K else ""
+            raise InputError(
+                f"{contradiction} in {reading}. Leave the setting out, or correct data.axes.{advice}"
+            )
         if self.subcarriers not in (None, F):
             found = f"{F} sub-bands" if F > 1 else "one frequency"
             raise InputError(
