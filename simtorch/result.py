@@ -1,11 +1,13 @@
 """The designs that a job ends with, and what they achieve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import torch
 
-from simtorch.physics.scenario import Scenario
+from simtorch.physics.objectives import rates_of
+from simtorch.physics.scenario import Metrics, Scenario
 from simtorch.settings.schema import Settings
 
 _SCORED_AT_ONCE = 2**20  # channel entries; it bounds the memory
@@ -15,6 +17,8 @@ _SCORED_AT_ONCE = 2**20  # channel entries; it bounds the memory
 class Result:
     """One design for each realisation, scored in double precision on the true channels.
 
+    With F > 1 sub-bands, `channels`, `precoder` and `sinr` have an axis F after S.
+
     Args:
         channels: [S, K, N], row k is h_k^H.
         phases: [S, M, N], radians in [0, 2π). Layer 0 faces the antennas; atoms run row by row.
@@ -22,10 +26,16 @@ class Result:
         ee: [S], bit/J.
         se: [S], bit/s/Hz, summed over the users.
         sinr: [S, K], linear.
+        rates: [S, K], bit/s/Hz.
+        objective: [S], the value that was maximised; for `power`, minus the watts.
         feasible: [S]. Where it is False, the design is the one of least summed shortfall that was found.
         history: After each round, the means `ee` (bit/J), `ee_served`, `se`, `active_rf` and `outage`, the
-            spread `ee_served_std` over the realisations, and the `seconds` spent so far.
+            spread `ee_served_std` over the realisations, and the `seconds` spent so far. `objective` is the
+            mean over the realisations that are served, or over all if none is.
         stopped: Why it ended.
+        engine: `torch` or `kernel`.
+        solved_by: Names the code that found the designs, where that is known.
+        notices: What the search has to tell.
     """
 
     settings: Settings
@@ -40,6 +50,18 @@ class Result:
     history: dict[str, np.ndarray]
     solve_seconds: float
     stopped: str
+    rates: np.ndarray = field(default_factory=lambda: np.empty(0))
+    objective: np.ndarray = field(default_factory=lambda: np.empty(0))
+    engine: str = "kernel"
+    solved_by: str = ""
+    notices: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        """Format 1 stored no rates, and its objective was the EE or the SE."""
+        if not self.rates.size:
+            vars(self)["rates"] = rates_of(torch.tensor(self.sinr), self.sinr.ndim > 2).numpy()
+        if not self.objective.size:
+            vars(self)["objective"] = self.se if self.settings.objective == "se" else self.ee
 
     @property
     def ee_served(self) -> np.ndarray:
@@ -63,25 +85,30 @@ class Scorer:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.stack = scenario, scenario.stack()
 
-    def __call__(
-        self, channels: np.ndarray, phases: np.ndarray, precoder: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """`ee`, `se`, `active_rf`, `sinr` and `feasible`."""
+    @torch.no_grad()
+    def __call__(self, channels: np.ndarray, phases: np.ndarray, precoder: np.ndarray) -> dict[str, Any]:
+        """The fields of `Result` that are scores."""
         size, parts = max(1, _SCORED_AT_ONCE // channels[0].size), []
         for start in range(0, len(channels), size):
             h, phi, p = (
                 torch.from_numpy(array[start : start + size]) for array in (channels, phases, precoder)
             )
-            parts.append(self.scenario.measure(self.stack(h, phi), p))
-        names = ("ee", "se", "active_rf", "sinr", "feasible")
-        return {name: torch.cat([getattr(part, name) for part in parts]).numpy() for name in names}
+            parts.append(scores_of(self.scenario.measure(self.stack(h, phi), p, phi)))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def scores_of(metrics: Metrics) -> dict[str, np.ndarray]:
+    names = ("ee", "se", "active_rf", "sinr", "feasible", "rates", "objective")
+    return {name: getattr(metrics, name).numpy() for name in names}
 
 
 def means(scores: dict[str, np.ndarray]) -> dict[str, float]:
     """One round's entry of the history, but for its time."""
-    values = scores | {"ee_served": scores["ee"] * scores["feasible"], "outage": ~scores["feasible"]}
+    served = scores["feasible"]
+    values = scores | {"ee_served": scores["ee"] * served, "outage": ~served}
     entry = {key: float(values[key].mean()) for key in ("ee", "ee_served", "se", "active_rf", "outage")}
-    return entry | {"ee_served_std": float(values["ee_served"].std())}
+    counted = scores["objective"][served] if served.any() else scores["objective"]
+    return entry | {"ee_served_std": float(values["ee_served"].std()), "objective": float(counted.mean())}
 
 
 def curves(history: list[dict[str, float]]) -> dict[str, np.ndarray]:

@@ -16,7 +16,7 @@ from simtorch.physics.atoms import TURN
 from simtorch.physics.stack import SIMStack
 from simtorch.precoding.chains import move_a_stream
 from simtorch.precoding.sca import SCAPrecoder
-from simtorch.result import Result, Scorer, curves, means
+from simtorch.result import Result, Scorer, curves, means, scores_of
 from simtorch.search import cores
 from simtorch.streams import Stream, generator
 from simtorch.training.data import Fading
@@ -86,14 +86,7 @@ class StatisticalModule(RoundsModule):
         self.validated.clear()
         metrics = self.job.scenario.measure(effective, precoder)
         seconds = self._seconds() + time.perf_counter() - self.began
-        self.history.append(
-            {
-                **means(
-                    {name: getattr(metrics, name).numpy() for name in ("ee", "se", "active_rf", "feasible")}
-                ),
-                "seconds": seconds,
-            }
-        )
+        self.history.append({**means(scores_of(metrics)), "seconds": seconds})
         loss = float(self._loss(effective, precoder))
         if loss < self.best["loss"] - self.settings.tolerance:
             self.best = {"loss": loss, "round": len(self.history), "phases": self._phases().detach()}
