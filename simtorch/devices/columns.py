@@ -19,6 +19,7 @@ from simtorch.errors import InputError
 NAMES = "Name one phase_deg and one amplitude_db."
 _PHASE_WORDS = {"phase", "phases", "phi", "angle", "arg", "deg", "degree", "degrees", "rad", "radians"}
 _AMPLITUDE_WORDS = {"amplitude", "amplitudes", "amp", "magnitude", "mag", "gain", "db"}
+_SETTING_WORDS = {"v", "volt", "volts", "voltage", "bias", "capacitance", "pf", "mm", "state"}
 _OTHER_UNITS = {"rad", "radian", "radians", "linear", "lin"}
 _PART_WORDS = {"re": {"re", "real"}, "im": {"im", "imag", "imaginary"}}
 _HFSS_FUNCTION = re.compile(r"\W*(\w+)\s*\(\s*St?\(", re.IGNORECASE)
@@ -59,6 +60,12 @@ def places(names: list[str]) -> dict[str, int]:
     if ports(one) and ports(other) and ports(one) != ports(other):
         raise InputError(f"{one} and {other} are of different S-parameters. Give both of the transmission.")
     return found
+
+
+def contradicts_order(first: str, second: str) -> bool:
+    """Whether two names say that their columns are not phase, then amplitude."""
+    is_setting = bool(_SETTING_WORDS & _word_set(first)) and _part(first) != "deg"
+    return _part(second) == "deg" or _part(first) == "db" or is_frequency(first) or is_setting
 
 
 def frequency_place(names: list[str], columns: dict[int, np.ndarray]) -> int | None:

@@ -8,10 +8,13 @@ import numpy as np
 from simtorch.channels.files.spelling import number
 from simtorch.channels.files.text_table import Row, TextTable
 from simtorch.devices import columns
+from simtorch.devices.curve import WIDEST_GAP_DEG, arcs
 from simtorch.devices.limits import MAX_ROWS, MAX_VALUES
 from simtorch.devices.quantities import frequency_unit, is_reflection, joined, ports
 from simtorch.devices.sweep import Sweep
+from simtorch.devices.text import plain
 from simtorch.errors import InputError
+from simtorch.settings.fields import shown
 
 _VARIATION = re.compile(r"\s-\s+(?=\$?\w+\s*=)")  # dB(S(2,1)) [] - size='1mm' Freq='28GHz'
 _OWN_FREQUENCY = re.compile(r"\bfreq\s*=\s*'?([\d.,e+-]+)\s*([kmgt]?hz)'?", re.IGNORECASE)
@@ -19,7 +22,13 @@ _OWN_FREQUENCY = re.compile(r"\bfreq\s*=\s*'?([\d.,e+-]+)\s*([kmgt]?hz)'?", re.I
 
 def read_table(table: TextTable) -> Sweep:
     """The columns that a header names, or else the only two: phase, then amplitude."""
-    header = table.heading(_recognise)
+    above: list[str] = []
+
+    def recognise(cells: list[str]) -> list[str] | None:
+        above[:] = cells
+        return _recognise(cells)
+
+    header = table.heading(recognise)
     rows = _rows(table)
     if header is None and len(rows[0][1]) != 2:
         raise InputError(
@@ -43,7 +52,9 @@ def read_table(table: TextTable) -> Sweep:
         frequency, unit_hz = _frequencies(table, rows, at, names[at])
         frequency = np.tile(frequency, len(places))
     hfss, parameter = columns.is_hfss(names), ports(names[wanted[0]])
-    reflects = f"{names[wanted[0]]} is a reflection, and is used as the atom's transmission."
+    notices = [_doubt_about(above, phase)] if header is None and len(above) == 2 else []
+    if is_reflection(parameter):
+        notices.append(f"{shown(names[wanted[0]])} is a reflection, and is used as the atom's transmission.")
     return Sweep(
         source="HFSS table" if hfss else "table",
         phase_deg=phase,
@@ -53,18 +64,26 @@ def read_table(table: TextTable) -> Sweep:
         controls=np.tile(list(others.values()), len(places)).T if others else None,
         engineering=hfss,
         is_table=set(places[0]) == {"deg", "db"},
-        notices=(reflects,) if is_reflection(parameter) else (),
+        notices=tuple(notices),
     )
 
 
 def _recognise(cells: list[str]) -> list[str] | None:
     titles: list[str] = []
-    for cell in cells:  # without quotes, the comma of S(2,1) has split its title
+    for cell in map(plain, cells):  # without quotes, the comma of S(2,1) has split its title
         if titles and re.search(r"St?\([^(),]*$", titles[-1][-100:], re.IGNORECASE) and ")" in cell:
             titles[-1] += f",{cell}"
         else:
             titles.append(cell)
     return titles if columns.is_header([_VARIATION.split(title)[0] for title in titles]) else None
+
+
+def _doubt_about(above: list[str], phase: np.ndarray) -> str:
+    """Two cells above two columns may be a title, names of other quantities, or a spoilt row of values."""
+    row = '"{}, {}"'.format(*map(shown, above))
+    if columns.contradicts_order(*above) and arcs(phase)[1].max() > WIDEST_GAP_DEG:
+        raise InputError(f"its columns {row} are not a phase and an amplitude. {columns.NAMES}")
+    return f"{row} is taken as a title, and the two columns below it as phase in degrees and amplitude in dB."
 
 
 def _rows(table: TextTable) -> list[Row]:

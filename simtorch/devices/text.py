@@ -1,5 +1,6 @@
 """Whole text files, in whatever encoding and line ends they were saved."""
 
+import unicodedata
 from pathlib import Path
 
 from simtorch.channels.files.text_table import _encoding
@@ -9,4 +10,9 @@ def read_text(path: Path, characters: int = -1) -> str:
     with path.open("rb") as raw:
         start = raw.read(1024)
     with path.open(encoding=_encoding(start), errors="replace") as stream:
-        return stream.read(characters).replace("\ufeff", "").replace("\x1a", "").replace("−", "-")
+        return plain(stream.read(characters))
+
+
+def plain(text: str) -> str:
+    """Without marks of the file's start and end, and with ASCII for full-width and typographic signs."""
+    return unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\x1a", "").replace("−", "-")

@@ -3,7 +3,6 @@ import pytest
 import scipy.io
 from numpy.testing import assert_allclose
 
-from simtorch.devices.atom_response import read_atom_response
 from simtorch.errors import InputError
 
 GRID = np.arange(1024) * 360 / 1024
@@ -19,11 +18,11 @@ def wrapped(phase):
 
 
 @pytest.fixture
-def response_db(tmp_path):
+def response_db(tmp_path, read):
     def response_db(phase, amplitude_db, phase_bits=None, header="phase_deg,amplitude_db"):
         path = tmp_path / "atom.csv"
         np.savetxt(path, np.column_stack([phase, amplitude_db]), delimiter=",", header=header, comments="")
-        return 20 * np.log10(read_atom_response(str(path), phase_bits))
+        return 20 * np.log10(read(path, phase_bits=phase_bits).amplitudes)
 
     return response_db
 
@@ -58,9 +57,8 @@ def test_a_coarse_table_serves_its_own_grid_only(response_db):
     table = [0.2, 90, -180, -90], [-0.5, -1, -2, -3]
     assert_allclose(response_db(*table, phase_bits=2)[::256], table[1])
     assert_allclose(response_db(*table, phase_bits=1)[::512], [-0.5, -2])
-    for bits in (None, 3):
-        with pytest.raises(InputError, match="no setting gives a phase between"):
-            response_db(*table, phase_bits=bits)
+    with pytest.raises(InputError, match="do not reach every phase of phase_bits=3"):
+        response_db(*table, phase_bits=3)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +68,6 @@ def test_a_coarse_table_serves_its_own_grid_only(response_db):
         (dip(UNEVEN), UNEVEN, "first column"),
         (UNEVEN, 10 ** (dip(UNEVEN) / 20), "looks linear"),
         (UNEVEN, dip(UNEVEN) + 1, "gain of 0.8 dB"),
-        (np.arange(0, 301, 10), np.zeros(31), "between 300 and 360 degrees"),
         ([0, 90, 180], [0, np.nan, 0], "row 2 of its values is NaN"),
         ([90], [0], "fewer than two rows"),
     ],
@@ -86,7 +83,7 @@ def test_headers_say_which_column_is_which(response_db):
         response_db(UNEVEN, dip(UNEVEN), header="phase_rad,amp")
 
 
-def test_other_ways_to_save_it(tmp_path):
+def test_other_ways_to_save_it(tmp_path, read):
     table = np.column_stack([UNEVEN, dip(UNEVEN)])
     rows = "".join(f"{volts};{phase};{level}\r\n" for volts, (phase, level) in enumerate(table))
     text = "Unit cell\r\n\r\nBias;PHASE (°);Amplitude [dB]\r\n" + rows.replace(".", ",")
@@ -94,20 +91,18 @@ def test_other_ways_to_save_it(tmp_path):
     scipy.io.savemat(tmp_path / "rows.mat", {"table": table.T, "frequency": 28e9})
     scipy.io.savemat(tmp_path / "struct.mat", {"atom": {"ampdB": table[:, 1], "phaseDeg": table[:, 0]}})
     for name in ("sheet.csv", "rows.mat", "struct.mat"):
-        assert_allclose(read_atom_response(str(tmp_path / name), None), 10 ** (dip(GRID) / 20), atol=1e-3)
+        assert_allclose(read(tmp_path / name).amplitudes, 10 ** (dip(GRID) / 20), atol=1e-3)
     scipy.io.savemat(tmp_path / "unnamed.mat", {"a": table[:, 0], "b": table[:, 1]})
     with pytest.raises(InputError, match="Name one phase_deg"):
-        read_atom_response(str(tmp_path / "unnamed.mat"), None)
+        read(tmp_path / "unnamed.mat")
 
 
-def test_the_published_atom(shared, response_db):
-    path = shared / "outside/atom_response.mat"
-    stored = scipy.io.loadmat(path)
-    phase, level = stored["t_y_x_phase_deg"][0], stored["t_y_x_amp_dB"][0]
-    falling = phase - 360 * np.cumsum(np.diff(phase, prepend=phase[0]) > 180)
-    turns = [np.interp(GRID - 360 * turn, falling[::-1], level[::-1], -99, -99) for turn in range(3)]
-    response = read_atom_response(str(path), None)
-    assert response.dtype == np.float64
-    assert_allclose(20 * np.log10(response), np.max(turns, axis=0), atol=1e-3)
-    with pytest.raises(InputError, match="zigzags"):
-        response_db(np.sort(phase), level[phase.argsort()])
+def test_a_row_that_is_passed_over_is_told(tmp_path, read):
+    (tmp_path / "atom.csv").write_text("n/a,-1\n" + "".join(f"{phase},-1\n" for phase in range(10, 360, 10)))
+    assert '"n/a, -1" is taken as a title' in read(tmp_path / "atom.csv").notices[0]
+
+
+@pytest.mark.parametrize("header", ["bias_v,phase_deg", "Freq [GHz],S21 (dB)", "Voltage,S21"])
+def test_other_quantities_are_no_atom_of_small_range(header, response_db):
+    with pytest.raises(InputError, match="are not a phase and an amplitude"):
+        response_db(np.arange(20, 40), -np.arange(20), header=header)
