@@ -2,28 +2,32 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
 
+from simtorch import preflight, user_code
 from simtorch.channels import fading
 from simtorch.channels.estimate import estimate
-from simtorch.channels.files import check_channels, gain_warning, read_channels
-from simtorch.devices.atom_response import read_atom_response
+from simtorch.channels.files import ChannelFile, check_channels, gain_warning, read_channels
+from simtorch.devices import read_atom
+from simtorch.devices.response import AtomResponse
 from simtorch.errors import InputError
-from simtorch.physics.atoms import Atoms
-from simtorch.physics.diffraction import largest_norms
 from simtorch.physics.scenario import Scenario
-from simtorch.settings.rules import check_choices, check_not_drawn, resolve
-from simtorch.settings.schema import Settings
+from simtorch.preflight import amplification_warning
+from simtorch.settings.effects import idle_warnings
+from simtorch.settings.fields import shown
+from simtorch.settings.refusals import refusal
+from simtorch.settings.rules import band_fault, check_choices, check_not_drawn, resolve
+from simtorch.settings.schema import CODE_KEYS, OBJECTIVES, Settings
 from simtorch.streams import Stream
+from simtorch.user_code import UserCode
 
-AMPLIFYING = 1.01  # a propagation matrix with a larger norm is warned of
+_SHAPES = "Give [S, K, N], [K, N], or [S, F, K, N] for sub-bands."
 _HELD_OUT = 5  # with csi=statistical, one given realisation in this many is for results, one for validation
-_SNR_RANGE_DB = (-150.0, 160.0)  # beyond it the search's single precision underflows, or cannot null
 
 
 @dataclass(frozen=True)
@@ -31,29 +35,29 @@ class Job:
     """What a run solves.
 
     Args:
-        channels: [S, K, N], the true ones, with `link_gain_db` applied.
-        amplitudes: The atoms' response, if `atom_response` names one.
+        channels: [S, K, N] or [S, F, K, N], the true ones, with `link_gain_db` applied.
+        atom: What `atom_response` holds.
         training, validation: With csi=statistical, other realisations to learn the phases on.
-        source: A line on what was read from a file.
+        source: A line on each file that was read.
         warnings: What makes the results doubtful.
+        code: The user's `stack` and `objective`. From a run folder they are not loaded: see `named_again`.
+        conjugated: The channels or the atom were given in exp(+jωt).
     """
 
     settings: Settings
     channels: np.ndarray
-    amplitudes: np.ndarray | None = None
+    atom: AtomResponse | None = None
     training: np.ndarray | None = None
     validation: np.ndarray | None = None
     source: str | None = None
     warnings: tuple[str, ...] = ()
+    code: Mapping[str, UserCode] = dataclasses.field(default_factory=dict)
+    conjugated: bool = False
 
     @functools.cached_property
     def scenario(self) -> Scenario:
         """What results are scored by."""
-        table = None if self.amplitudes is None else tuple(self.amplitudes.tolist())
-        loss_db, reflection_db = self.settings.loss_db, self.settings.reflection_db
-        return Scenario.of(
-            self.settings, Atoms(loss_db=loss_db, amplitudes=table, reflection_db=reflection_db)
-        )
+        return scenario_of(self.settings, self.atom, self.code)
 
     @property
     def design_scenario(self) -> Scenario:
@@ -67,57 +71,123 @@ class Job:
             return estimate(self.channels, self.settings.csi_error_db, self.settings.seed)
         return self.channels
 
+    @property
+    def amplitudes(self) -> np.ndarray | None:
+        return None if self.atom is None else self.atom.amplitudes
 
-def prepare(settings: Settings, channels: Any = None, read: Callable[..., Any] = read_channels) -> Job:
-    """Reads or draws the channels, unless they are given as a NumPy or torch array [S, K, N] or [K, N].
+    @property
+    def digests(self) -> dict[str, str]:
+        """Of the text of the user's code, by key."""
+        return {key: code.digest for key, code in self.code.items()}
+
+    @property
+    def limited(self) -> bool:
+        """Whether the atom's data leave some phases out of reach."""
+        return bool(self.scenario.atoms.gaps or self.scenario.atoms.discrete)
+
+
+def prepare(
+    settings: Settings, channels: Any = None, read: Callable[..., ChannelFile] = read_channels
+) -> Job:
+    """Reads or draws the channels, unless they are given as a NumPy or torch array.
 
     Args:
         read: Lets many jobs share one reading of a file.
     """
     check_choices(settings)
-    source = None
+    settings, given, file = _with_channels(settings, channels, read)
+    atom, code = atom_of(settings), user_code.load_all(settings)
+    gain = 10 ** (settings.link_gain_db / 20)
+    results, *learning = (gain * part for part in _realisations(settings, given))
+    training, validation = learning or (None, None)
+    job = Job(settings, results, atom, training, validation, code=code)
+    if reason := refusal(settings, job.limited):
+        raise InputError(reason)
+    preflight.check_engine(job.scenario, settings)
+    preflight.check_strength(job.scenario, results, settings.link_gain_db)
+    preflight.try_code(job.scenario)
+    warnings = (
+        fading.band_warning(settings) if given is None else gain_warning(given, settings.link_gain_db),
+        band_fault(settings),
+        amplification_warning(job.scenario),
+        *(atom.notices if atom else ()),
+        *idle_warnings(settings, drawn=given is None),
+    )
+    files = [each for each in (file, atom) if each is not None]
+    return dataclasses.replace(
+        job,
+        source="\n".join(each.description for each in files) or None,
+        warnings=tuple(filter(None, warnings)),
+        conjugated=any(each.conjugated for each in files),
+    )
+
+
+def named_again(job: Job, given: Mapping[str, Any], unfinished: bool = False) -> Job:
+    """A stored job with its code loaded, from where the user has just said it is, and from nowhere else.
+
+    Args:
+        given: The keys of the command.
+        unfinished: The run goes on with this code, which must then be the same text.
+    """
+    for key in CODE_KEYS:
+        if key in job.code and given.get(key) in (None, *OBJECTIVES):
+            raise job.code[key].not_named()
+        if key not in job.code and given.get(key, own := getattr(job.settings, key)) != own:
+            raise InputError(f"{key}={shown(given[key])}, but the run has {key}={shown(own)}. Leave it out.")
+    settings = job.settings.replace({key: given[key] for key in job.code})
+    code, warnings = user_code.load_all(settings), job.warnings
+    for key, stored in job.code.items():
+        if code[key].digest != stored.digest:
+            other = f"{code[key]} is not the code that this run was made with, or has been edited since"
+            if unfinished:
+                raise InputError(f"{other}. Restore it, or start a new run.")
+            warnings += (f"{other}. Whatever it solves now may be another problem than the run's.",)
+    job = dataclasses.replace(job, settings=settings, code=code, warnings=warnings)
+    preflight.try_code(job.scenario)
+    return job
+
+
+def atom_of(settings: Settings) -> AtomResponse | None:
+    """For resolved settings."""
+    if settings.atom_response is None or not settings.has_atoms:
+        return None
+    carrier_hz = settings.carrier_ghz * 1e9
+    return read_atom(
+        settings.atom_response,
+        carrier_hz=carrier_hz,
+        bands_hz=tuple(carrier_hz * nu for nu in settings.frequencies),
+        phase_bits=settings.phase_bits,
+        conjugate=settings.atom_conjugate,
+        states=settings.atom_states,
+    )
+
+
+def scenario_of(settings: Settings, atom: AtomResponse | None, code: Mapping[str, UserCode]) -> Scenario:
+    return Scenario.of(settings, atom.atoms(settings.loss_db, settings.reflection_db) if atom else None, code)
+
+
+def _with_channels(
+    settings: Settings, channels: Any, read: Callable[..., ChannelFile]
+) -> tuple[Settings, np.ndarray | None, ChannelFile | None]:
+    """The resolved settings, the channels unless they are to be drawn, and the file that they came from."""
     if channels is not None:
         check_not_drawn(settings)
         if settings.data.path is not None:
             raise InputError(f"data.path={settings.data.path} and an array are both given. Leave one out.")
         channels = _as_array(channels)
-    elif settings.data.path is not None:
-        first = None if settings.csi == "statistical" else settings.samples
-        sizes = {key: getattr(settings, key) for key in ("K", "N", "Nx", "Ny")}
-        loaded = read(settings.data, **sizes, samples=first)
-        channels, source = loaded.channels, loaded.description
-    doubt = None if channels is None else gain_warning(channels, settings.link_gain_db)
-    if channels is not None and settings.csi == "statistical":
+        return _resolved_for(settings, channels), channels, None
+    if settings.data.path is None:
+        return resolve(settings), None, None
+    sizes = {key: getattr(settings, key) for key in ("K", "N", "Nx", "Ny", "subcarriers")}
+    file = read(settings.data, **sizes, samples=None if settings.csi == "statistical" else settings.samples)
+    with file.explained():
+        return _resolved_for(settings, file.channels), file.channels, file
+
+
+def _resolved_for(settings: Settings, channels: np.ndarray) -> Settings:
+    if settings.csi == "statistical":
         settings = settings.replace({"samples": _held_out(settings, len(channels))})
-    settings = resolve(settings, None if channels is None else channels.shape)
-    response = settings.atom_response
-    amplitudes = None if response is None else read_atom_response(response, settings.phase_bits)
-    gain = 10 ** (settings.link_gain_db / 20)
-    results, *learning = (gain * part for part in _realisations(settings, channels))
-    training, validation = learning or (None, None)
-    job = Job(settings, results, amplitudes, training, validation, source)
-    _check_strength(job)
-    return dataclasses.replace(
-        job, warnings=tuple(filter(None, (doubt, amplification_warning(job.scenario))))
-    )
-
-
-def amplification_warning(scenario: Scenario) -> str | None:
-    geometry, (feed, layer) = scenario.geometry, largest_norms(scenario.geometry)
-    if max(feed, layer) <= AMPLIFYING:
-        return None
-    if layer > AMPLIFYING:
-        where = f"norm {layer:.3f} across a gap of {geometry.gap_wl:.2g} wavelengths"
-        where += f", and {feed:.3f} in the feed" * (feed > AMPLIFYING)
-        remedy = "With propagation=angular_spectrum no gap between layers can"
-    else:
-        where = f"norm {feed:.3f} from the antennas to the first layer"
-        remedy = "Put the antennas whole atom pitches apart"
-        remedy += ", with propagation=angular_spectrum" * (geometry.propagation != "angular_spectrum")
-    return (
-        f"the propagation model amplifies here ({where}), which flatters the result. "
-        f"{remedy}; passive=true scales it to 1."
-    )
+    return resolve(settings, channels.shape)
 
 
 def _as_array(channels: Any) -> np.ndarray:
@@ -126,10 +196,13 @@ def _as_array(channels: Any) -> np.ndarray:
     try:
         array = np.ascontiguousarray(channels, dtype=complex)
     except (TypeError, ValueError):
-        raise InputError("channels are not an array of numbers. Give [S, K, N] or [K, N].") from None
-    if array.ndim not in (2, 3):
-        raise InputError(f"channels have the shape {array.shape}. Give [S, K, N] or [K, N].")
-    array = array if array.ndim == 3 else array[None]
+        raise InputError(f"channels are not an array of numbers. {_SHAPES}") from None
+    if array.ndim not in (2, 3, 4):
+        raise InputError(f"channels have the shape {array.shape}. {_SHAPES}")
+    if array.ndim == 2:
+        array = array[None]
+    elif array.ndim == 4 and array.shape[1] == 1:
+        array = array[:, 0]
     check_channels(array, "channels")
     return array
 
@@ -156,17 +229,3 @@ def _realisations(settings: Settings, given: np.ndarray | None) -> list[np.ndarr
         return [results, training, fading.draw(settings, count, Stream.VALIDATION_CHANNEL)]
     end = S + max(1, (len(given) - S) // (_HELD_OUT - 1))
     return [results, given[end:], given[S:end]]
-
-
-def _check_strength(job: Job) -> None:
-    scenario, link_gain_db = job.scenario, job.settings.link_gain_db
-    budget_w = min(scenario.power.total_limit_w, scenario.power.antenna_limit_w)
-    with np.errstate(all="ignore"):
-        gains = np.square(np.linalg.norm(job.channels, axis=-1)).mean(-1) / job.channels.shape[-1]
-        snr_db = 10 * np.log10(gains * budget_w / scenario.noise_w)
-    worst = snr_db[np.argmax(abs(snr_db))]
-    if not _SNR_RANGE_DB[0] <= worst <= _SNR_RANGE_DB[1]:
-        raise InputError(
-            f"With link_gain_db={link_gain_db:g}, one atom gives an SNR of {worst:.0f} dB, which no link "
-            f"has. Check the channels' units and the noise, or set link_gain_db={link_gain_db - worst:.0f}."
-        )

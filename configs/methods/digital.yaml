@@ -1,4 +1,13 @@
 # The paper's Digital-Pre: random phases, and the SCA precoder.
 solver: simtorch.methods.alternating.Digital
 budget: {starts: 1, rounds: 100}
-refuses: [steps]
+refuses:
+  - steps
+  - engine=kernel
+  - objective=min_rate
+  - objective=power
+  - own objective
+  - user_weights
+  - subcarriers
+  - limited atoms
+  - front_end=digital_array

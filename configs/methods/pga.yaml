@@ -1,4 +1,13 @@
 # The paper's Algorithm 1 with projected gradient ascent: at most `steps` iterations a round.
 solver: simtorch.methods.pga.GradientAscent
 budget: {starts: 1, rounds: 100, steps: 100}
-refuses: [phase_bits]
+refuses:
+  - phase_bits
+  - engine=kernel
+  - objective=min_rate
+  - objective=power
+  - own objective
+  - user_weights
+  - subcarriers
+  - limited atoms
+  - front_end=digital_array

@@ -1,4 +1,17 @@
 # The paper's Algorithm 1 with a semidefinite program for each layer.
 solver: simtorch.methods.sdp.method.Semidefinite
 budget: {starts: 1, rounds: 100}
-refuses: [phase_bits, atom_response, steps]
+refuses:
+  - phase_bits
+  - atom_response
+  - steps
+  - stack
+  - reflection_db
+  - engine=kernel
+  - objective=min_rate
+  - objective=power
+  - own objective
+  - user_weights
+  - subcarriers
+  - limited atoms
+  - front_end=digital_array

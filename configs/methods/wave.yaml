@@ -1,4 +1,4 @@
 # The paper's Wave-SIM: one stream an antenna, with the phases and powers found by the search of `joint`.
 solver: simtorch.methods.joint.Joint
 budget: {starts: 16, rounds: 8, steps: 35}
-refuses: []
+refuses: [front_end=digital_array]

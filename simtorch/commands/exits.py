@@ -4,13 +4,15 @@ import contextlib
 import errno
 import io
 import os
-import shlex
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TextIO
 
 from simtorch.errors import InputError
+from simtorch.shell import quoted
+
+__all__ = ["carry_on_with", "quoted", "short_errors"]
 
 _WRONG_INPUT, _FAILED, _INTERRUPTED = 2, 1, 130
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -44,14 +46,6 @@ def carry_on_with(remedy: str) -> Iterator[None]:
     except (OSError, KeyboardInterrupt) as error:
         error.add_note(f"To carry on: {remedy}")
         raise
-
-
-def quoted(path: Path) -> str:
-    """A path as it can be pasted into this system's shell."""
-    if sys.platform != "win32":
-        return shlex.quote(str(path))
-    bare = str(path).replace("\\", "/")
-    return str(path) if shlex.quote(bare) == bare and "," not in bare else f'"{path}"'
 
 
 def _ending(error: BaseException) -> tuple[str, int]:

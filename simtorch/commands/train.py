@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simtorch.commands import arguments
-from simtorch.commands.exits import carry_on_with, quoted, short_errors
+from simtorch.commands.exits import carry_on_with, short_errors
 from simtorch.commands.sweep_names import sweep_names
 from simtorch.errors import InputError
 from simtorch.settings.fields import shown
-from simtorch.settings.rules import check_early
+from simtorch.settings.rules import check_early, check_given
 from simtorch.settings.schema import FIELDS, Settings
 from simtorch.storage import names
 from simtorch.storage.atomic import new_name
@@ -26,7 +26,7 @@ usage: python train.py [-m] [key=value ...]
 
   -m, --multirun              One run for each combination of values, as in -m M=2,3,4
   out=null                    The run folder: a new one in runs/
-  resume=null                 A run folder to carry on, with that run's own settings
+  resume=null                 A run folder to carry on, with its own settings. Name its own code again
 """
 
 
@@ -41,6 +41,7 @@ def main(argv: list[str] | None = None) -> None:
         if given.get("resume") is not None:
             _resume(given)
             return
+        check_given(given)
         values = defaults | given
         del values["resume"]
         plans = _plan(values, values.pop("out"), multirun=len(keys) < len(argv))
@@ -83,15 +84,23 @@ def _plan(values: dict[str, Any], out: str | None, multirun: bool) -> dict[Path,
 def _resume(given: dict[str, Any]) -> None:
     folder = Path(given.pop("resume")).expanduser()
     names.check_is_run(folder)
+    from simtorch import preflight
+    from simtorch.job import named_again
     from simtorch.storage import run_folder
 
     job = run_folder.read_job(folder)
-    own = job.settings.to_dict()
     for key, value in given.items():
-        if not (Path(value or "").resolve() == folder.resolve() if key == "out" else value == own[key]):
+        if key == "out":
+            same = Path(value or "").expanduser().resolve() == folder.resolve()
+        else:
+            same = key in job.code or job.settings.replace({key: value}) == job.settings
+        if not same:
             raise InputError(
                 f"{key}={shown(value)} differs from the run in {folder}. With resume, leave it out."
             )
+    if not names.is_finished(folder):
+        job = named_again(job, given, unfinished=True)
+        preflight.check_engine(job.scenario, job.settings)
     _finish(folder, job)
 
 
@@ -107,8 +116,8 @@ def _finish(folder: Path, job: "Job") -> None:
     if names.is_finished(folder):
         result = run_folder.read_finished(folder)[1]
     else:
-        with carry_on_with(f"python train.py resume={quoted(folder)}"):
+        with carry_on_with(run_folder.resume_command(folder, job.settings)):
             from simtorch.training.run import train
 
             result = train(folder, job)
-    print(f"{summary(result)}\nSaved in {folder}")
+    print(f"{summary(job, result)}\nSaved in {folder}")

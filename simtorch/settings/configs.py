@@ -19,7 +19,7 @@ class MethodConfig:
     Args:
         solver: The dotted name of its `Method` class.
         budget: Its own `starts`, `rounds` and `steps`.
-        refuses: The settings that it cannot honour.
+        refuses: What it cannot honour: a key, a `key=value`, `own objective` or `limited atoms`.
     """
 
     solver: str

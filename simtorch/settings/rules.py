@@ -7,8 +7,10 @@ from typing import Any
 
 from simtorch.errors import InputError
 from simtorch.settings import limits
-from simtorch.settings.configs import METHODS, method_config
+from simtorch.settings.configs import method_config
 from simtorch.settings.fields import shown
+from simtorch.settings.memory import check_memory
+from simtorch.settings.refusals import refusal
 from simtorch.settings.schema import DEFAULT_K, DEFAULT_N, DEFAULT_SAMPLES, FIELDS, Positions, Settings
 
 BUDGET_KEYS = ("starts", "rounds", "steps")
@@ -31,13 +33,14 @@ def resolve(settings: Settings, shape: tuple[int, ...] | None = None) -> Setting
     """Settings whose sizes and budget are all given, and agree.
 
     Args:
-        shape: S, K and N of channels that were loaded or passed in; None if they are to be drawn.
+        shape: [S, (F), K, N] of channels that were loaded or passed in; None if they are to be drawn.
     """
     check_choices(settings)
     positions = _positions(settings.user_positions_m)
     drawn_users = len(positions) if positions else settings.K or DEFAULT_K
-    S, K, N = shape or (settings.samples or DEFAULT_SAMPLES, drawn_users, settings.N)
-    for key, found in (("K", K), ("N", N)):
+    S, *bands, K, N = shape or (settings.samples or DEFAULT_SAMPLES, drawn_users, settings.N)
+    F = math.prod(bands) if shape else settings.subcarriers or 1
+    for key, found in (("K", K), ("N", N), ("subcarriers", F)):
         if getattr(settings, key) not in (None, found):
             source = "the channels have" if shape else "user_positions_m has"
             raise InputError(f"{key}={getattr(settings, key)}, but {source} {key}={found}. Leave {key} out.")
@@ -45,14 +48,15 @@ def resolve(settings: Settings, shape: tuple[int, ...] | None = None) -> Setting
         raise InputError(
             f"samples={settings.samples}, but there are only {S} realisations. Give at most {S}."
         )
-    if K > settings.L:
-        raise InputError(f"K={K} is above L={settings.L}: each user needs an antenna. Set L={K} or more.")
     Nx, Ny = _sides(N, settings.Nx, settings.Ny)
     budget = _STATISTICAL_BUDGET if settings.csi == "statistical" else method_config(settings.method).budget
     filled = {key: getattr(settings, key) or value for key, value in budget.items()}
-    sizes = {"samples": settings.samples or S, "K": K, "N": Nx * Ny, "Nx": Nx, "Ny": Ny}
+    sizes = {"samples": settings.samples or S, "subcarriers": F, "K": K, "N": Nx * Ny, "Nx": Nx, "Ny": Ny}
     resolved = settings.replace({**sizes, **filled, "user_positions_m": positions})
-    _check_memory(resolved)
+    if reason := refusal(resolved):  # a file's sub-bands are known only now
+        raise InputError(reason)
+    _check_sizes(resolved)
+    check_memory(resolved)
     return resolved
 
 
@@ -64,28 +68,18 @@ def check_early(settings: Settings) -> None:
         check_choices(settings)
 
 
-def refusal(settings: Settings) -> str | None:
-    """Why the method cannot honour these settings, or None if it can."""
-    method = settings.method
-    if settings.csi == "statistical" and method != "adam":
-        return f"method={method} cannot honour csi=statistical. Use method=adam."
-    for key in method_config(method).refuses:
-        if getattr(settings, key) != FIELDS[key].default:
-            able = ", ".join(other for other in METHODS if key not in method_config(other).refuses)
-            return (
-                f"method={method} cannot honour {_typed(settings, key)}. Leave it out, or use one of {able}."
-            )
-    return None
-
-
 def check_choices(settings: Settings) -> None:
     """Refuses a setting that would be ignored: the result would look like an answer to it."""
     if reason := refusal(settings):
         raise InputError(reason)
+    check_layout(settings)
+    _check_pairs(settings)
+    floors = settings.sinr_min_db is not None or settings.user_sinr_min_db is not None
     needs = [
         (("csi_error_db",), settings.csi == "imperfect", "csi=imperfect"),
         (("train_samples", "patience"), settings.csi == "statistical", "csi=statistical"),
-        (("sinr_margin_db",), settings.sinr_min_db is not None, "a floor, such as sinr_min_db=0"),
+        (("sinr_margin_db",), floors, "a floor, such as sinr_min_db=0"),
+        (("user_weights",), settings.objective in ("ee", "se"), "objective=ee or se"),
         (("k_factor_db",), settings.channel == "rician", "channel=rician"),
         ([key for key in FIELDS if key.startswith("data.")], settings.data.path is not None, "data.path"),
     ]
@@ -95,6 +89,8 @@ def check_choices(settings: Settings) -> None:
         for key in _changed(settings, keys):
             if not met:
                 raise InputError(f"{_typed(settings, key)} has no effect without {needed}. Add that.")
+    if settings.objective == "power" and not floors:
+        raise InputError("objective=power needs a floor, or it would send nothing. Give sinr_min_db.")
     if settings.csi == "statistical" and (settings.starts or 1) > 1:
         raise InputError(f"csi=statistical cannot honour starts={settings.starts}. Vary the seed instead.")
     if settings.user_positions_m is None and settings.radius_m >= settings.distance_m:
@@ -112,7 +108,9 @@ def check_given(given: Mapping[str, Any]) -> None:
 
 def check_layout(settings: Settings) -> None:
     places, area = settings.antenna_positions_wl, settings.atom_area_wl2 or 0
-    if places is not None and settings.front_end == "sim":
+    if settings.front_end != "sim":
+        return
+    if places is not None:
         if any(len(place) != 2 or max(map(abs, place)) > limits.MAX_OFFSET_WL for place in places):
             raise InputError(
                 f"antenna_positions_wl={shown(places)} is not valid: give [x,y] for each antenna, within "
@@ -127,6 +125,15 @@ def check_layout(settings: Settings) -> None:
         )
 
 
+def band_fault(settings: Settings) -> str | None:
+    if settings.bandwidth_mhz <= 2e3 * settings.carrier_ghz:
+        return None
+    return (
+        f"{_typed(settings, 'bandwidth_mhz')} is over twice {_typed(settings, 'carrier_ghz')}, so the band "
+        "reaches below 0 Hz. Check the units of both."
+    )
+
+
 def essentials(settings: Settings) -> dict[str, Any]:
     """The settings that decide a result. A file counts by what it holds, and not by how it was found."""
     aside = ("threads", "batch_size", "atom_response")
@@ -138,10 +145,38 @@ def check_not_drawn(settings: Settings) -> None:
         raise InputError(f"{_typed(settings, key)} is for drawn channels, but these are given. Leave it out.")
 
 
+def _check_pairs(settings: Settings) -> None:
+    if settings.front_end == "sim" and settings.M > 1 and settings.feed_gap_wl and not settings.gap_wl:
+        raise InputError(f"{_typed(settings, 'feed_gap_wl')} needs gap_wl with M={settings.M}. Give both.")
+    if not settings.has_atoms and settings.precoder == "diagonal":
+        raise InputError("front_end=digital_array cannot honour precoder=diagonal. Leave one out.")
+    if settings.engine == "kernel" and settings.device != "cpu":
+        raise InputError(f"engine=kernel cannot honour {_typed(settings, 'device')}. Leave one out.")
+    if settings.user_weights is not None and not any(settings.user_weights):
+        raise InputError("user_weights are all 0, which leaves nothing to maximise. Give one above 0.")
+
+
+def _check_sizes(settings: Settings) -> None:
+    """Of resolved settings."""
+    K, N, L = settings.size("K"), settings.size("N"), settings.front[1]
+    if K > L:
+        key, part = ("L", "an antenna") if settings.has_atoms else ("N", "an element")
+        raise InputError(f"K={K} is above {key}={L}: each user needs {part}. Set {key}={K} or more.")
+    if settings.front_end == "phased_array" and L > N:
+        raise InputError(f"L={L} is above N={N}: each chain of a phased array needs an element. Lower L.")
+    if not settings.has_atoms and N > limits.MAX_DIGITAL_ELEMENTS:
+        raise InputError(
+            f"N={N} is above the limit of {limits.MAX_DIGITAL_ELEMENTS} for front_end=digital_array. Lower N."
+        )
+    for key in ("user_weights", "user_sinr_min_db"):
+        if (values := getattr(settings, key)) is not None and len(values) != K:
+            raise InputError(f"{_typed(settings, key)} has {len(values)} values, but K={K}. Give one a user.")
+    if settings.size("subcarriers") > 1 and (fault := band_fault(settings)):
+        raise InputError(fault)
+
+
 def _changed(settings: Settings, keys: Any) -> list[str]:
-    values = settings.to_dict()
-    defaults = {key: FIELDS[key].default for key in keys}
-    return [key for key, d in defaults.items() if values[key] is not None and (d is None or values[key] != d)]
+    return list(filter(settings.changed().__contains__, keys))
 
 
 def _typed(settings: Settings, key: str) -> str:
@@ -185,20 +220,3 @@ def _positions(given: Any) -> Positions | None:
             "such as '[[-1,0,5],[1,0,5]]'."
         )
     return tuple((float(x), float(y), float(z)) for x, y, z in rows)
-
-
-def _check_memory(settings: Settings) -> None:
-    S, K, N, starts = (settings.size(key) for key in ("samples", "K", "N", "starts"))
-    largest = max(16 * K * N, 8 * settings.M * N, 16 * settings.L * K)
-    if S * largest >= limits.MAX_ARRAY_BYTES:
-        most = (limits.MAX_ARRAY_BYTES - 1) // largest
-        raise InputError(f"samples={S} is too many for results.mat at these sizes. Give at most {most}.")
-    design = 8 * settings.M * N + 16 * settings.L * K
-    training = settings.train_samples if settings.csi == "statistical" else 0
-    needed = (S + training) * 16 * K * N + S * design * (2 + 2 * starts)
-    if needed > limits.MAX_RUN_BYTES:
-        raise InputError(
-            f"samples={S} with M={settings.M}, N={N}, K={K} and starts={starts} needs "
-            f"{needed / 2**30:.0f} GiB; the limit is {limits.MAX_RUN_BYTES // 2**30} GiB. "
-            "Use fewer samples a run, and vary the seed."
-        )

@@ -137,6 +137,10 @@ class Settings:
     def replace(self, changes: Mapping[str, Any]) -> "Settings":
         return self.from_dict({**self.to_dict(), **changes})
 
+    def changed(self) -> dict[str, Any]:
+        """The keys that differ from their defaults."""
+        return {key: value for key, value in self.to_dict().items() if value != FIELDS[key].default}
+
     @property
     def frequencies(self) -> tuple[float, ...]:
         """The centres of the sub-bands, over the carrier."""
@@ -146,6 +150,13 @@ class Settings:
     @property
     def has_atoms(self) -> bool:
         return self.front_end != "digital_array"
+
+    @property
+    def front(self) -> tuple[int, int]:
+        """The layers and the RF chains that the front end has. A digital array's N must be resolved."""
+        if self.front_end == "digital_array":
+            return 0, self.size("N")
+        return self.M if self.front_end == "sim" else 1, self.L
 
     def size(self, key: str) -> int:
         """A whole-number setting that is no longer null."""

@@ -1,27 +1,46 @@
 """The run folder. `settings.yaml` marks a run, and `summary.json`, which is written last, a finished one."""
 
 import contextlib
-import importlib.metadata
+import dataclasses
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 import yaml
 
+from simtorch import user_code
+from simtorch.channels.files.simulators import SIMULATORS
+from simtorch.devices.response import AtomResponse
 from simtorch.errors import InputError
 from simtorch.job import Job
+from simtorch.physics.atoms import wrap
+from simtorch.physics.objectives import rates_of
 from simtorch.result import Result
 from simtorch.settings.schema import Settings
+from simtorch.shell import quoted
 from simtorch.storage.atomic import replacing, write_text
 from simtorch.storage.names import INPUTS, RESULTS, SETTINGS, SUMMARY, check_is_run, is_finished
+from simtorch.storage.provenance import solved_by, versions
 
-FORMAT_VERSION = 1
-_ARRAYS = ("channels", "phases", "precoder", "ee", "se", "active_rf", "sinr", "feasible")
-_PACKAGES = ("simtorch", "torch", "lightning", "cvxpy", "cvxpylayers", "clarabel", "numba", "numpy", "scipy")
+FORMAT_VERSION = 2
+_ARRAYS = (
+    "channels",
+    "phases",
+    "precoder",
+    "ee",
+    "se",
+    "active_rf",
+    "sinr",
+    "feasible",
+    "rates",
+    "objective",
+)
+_FIELDS = {field.name for field in dataclasses.fields(Result)}
 
 
 def create(folder: Path, job: Job) -> None:
@@ -29,14 +48,20 @@ def create(folder: Path, job: Job) -> None:
     stage = folder if folder.exists() else folder.with_name(f".{folder.name}.{os.getpid()}.part")
     try:
         stage.mkdir(parents=True, exist_ok=True)
-        inputs = {name: getattr(job, name) for name in ("channels", "amplitudes", "training", "validation")}
-        _write_arrays(stage / INPUTS, {**inputs, "warnings": np.array(job.warnings, str)})
+        inputs = {name: getattr(job, name) for name in ("channels", "training", "validation")}
+        notes = json.dumps({**_notes(job), "solved_by": solved_by()})
+        _write_arrays(stage / INPUTS, {**inputs, **(job.atom.arrays() if job.atom else {}), "notes": notes})
         write_settings(stage, job.settings)
         if stage != folder:
             stage.rename(folder)
     finally:
         if stage != folder:
             shutil.rmtree(stage, ignore_errors=True)
+
+
+def resume_command(folder: Path, settings: Settings) -> str:
+    code = "".join(f" {key}={quoted(each.name)}" for key, each in user_code.named(settings).items())
+    return f"python train.py resume={quoted(folder)}{code}"
 
 
 def write_settings(folder: Path, settings: Settings) -> None:
@@ -46,9 +71,11 @@ def write_settings(folder: Path, settings: Settings) -> None:
 
 def arrays(job: Job, result: Result) -> dict[str, np.ndarray]:
     """What `results.npz` holds."""
-    stored = {name: getattr(result, name) for name in _ARRAYS}
-    if job.amplitudes is not None:
-        stored["atom_amplitudes"] = job.amplitudes
+    stored = {name: getattr(result, name) for name in _ARRAYS if name in _FIELDS}
+    stored["device_phases"] = wrap(-torch.from_numpy(result.phases)).numpy()
+    stored["device_precoder"] = result.precoder.conj()
+    if job.atom is not None:
+        stored |= job.atom.arrays()
     if job.settings.csi == "imperfect":
         stored["channel_estimates"] = job.known_channels
     return stored
@@ -61,10 +88,14 @@ def write_result(folder: Path, job: Job, result: Result) -> None:
         "format_version": FORMAT_VERSION,
         **result.summary(),
         "stopped": result.stopped,
-        "warnings": list(job.warnings),
-        "versions": {package: _version(package) for package in _PACKAGES},
-        "history": {name: curve.tolist() for name, curve in result.history.items()},
+        "engine": getattr(result, "engine", "kernel"),
+        "solved_by": _solvers(folder),
+        **_notes(job),
+        "notices": list(getattr(result, "notices", ())),
+        "versions": versions(),
+        "history": {name: list(map(_number, curve.tolist())) for name, curve in result.history.items()},
     }
+    summary = {key: _number(value) if isinstance(value, float) else value for key, value in summary.items()}
     write_text(folder / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
     (folder / INPUTS).unlink(missing_ok=True)
 
@@ -74,43 +105,96 @@ def read_settings(folder: Path) -> Settings:
     with reading(folder / SETTINGS):
         stored = yaml.safe_load((folder / SETTINGS).read_text("utf-8"))
         check_version(folder / SETTINGS, stored.pop("format_version"))
-        settings = Settings.from_dict(stored)
+        settings = Settings.from_dict(stored | {"subcarriers": stored.get("subcarriers") or 1})
         for key in ("samples", "K", "N", "Nx", "Ny", "starts", "rounds"):
             settings.size(key)
         return settings
 
 
 def read_job(folder: Path) -> Job:
-    """The job of a run, finished or not."""
+    """The job of a run, finished or not. Code that it names is not loaded."""
     if is_finished(folder):
         return read_finished(folder)[0]
     settings, inputs = read_settings(folder), _read_arrays(folder / INPUTS)
     with reading(folder / INPUTS):
-        return Job(settings, warnings=tuple(inputs.pop("warnings").tolist()), **inputs)
+        if "notes" in inputs:
+            return _job(settings, inputs, json.loads(str(inputs["notes"])))
+        if "amplitudes" in inputs:  # format 1
+            inputs["atom_amplitudes"] = inputs["amplitudes"]
+        return _job(settings, inputs, {"warnings": inputs["warnings"].tolist()})
 
 
 def read_finished(folder: Path) -> tuple[Job, Result]:
     settings = read_settings(folder)
     if not is_finished(folder):
         raise InputError(
-            f"The run in {folder} is not finished. Finish it with: python train.py resume={folder}"
+            f"The run in {folder} is not finished. Finish it with: {resume_command(folder, settings)}"
         )
+    stored = _read_arrays(folder / RESULTS)
+    with reading(folder / RESULTS):
+        _check_shapes(settings, stored)
+        if "rates" not in stored:  # format 1
+            stored["rates"] = rates_of(torch.from_numpy(stored["sinr"]), wideband=False).numpy()
+            stored["objective"] = stored[str(settings.objective)]
+        found = {name: stored[name] for name in _ARRAYS}
     with reading(folder / SUMMARY):
         summary = json.loads((folder / SUMMARY).read_text("utf-8"))
         check_version(folder / SUMMARY, summary["format_version"])
-        history = {name: np.array(curve, float) for name, curve in summary["history"].items()}
-        told = {"solve_seconds": float(summary["solve_seconds"]), "stopped": summary["stopped"]}
-        warnings = tuple(summary["warnings"])
-    stored = _read_arrays(folder / RESULTS)
-    with reading(folder / RESULTS):
-        result = Result(
-            settings=settings, **{name: stored[name] for name in _ARRAYS}, history=history, **told
-        )
-        S, K, N = (settings.size(key) for key in ("samples", "K", "N"))
-        shapes = result.channels.shape, result.phases.shape, result.precoder.shape, result.ee.shape
-        if shapes != ((S, K, N), (S, settings.M, N), (S, settings.L, K), (S,)):
-            raise ValueError(f"its sizes are not those of {SETTINGS}")
-    return Job(settings, result.channels, stored.get("atom_amplitudes"), warnings=warnings), result
+        found |= {
+            "history": {name: np.array(curve, float) for name, curve in summary["history"].items()},
+            "solve_seconds": float(summary["solve_seconds"]),
+            "stopped": summary["stopped"],
+            "engine": summary.get("engine", "kernel"),
+            "solved_by": summary.get("solved_by", ""),
+            "notices": tuple(summary.get("notices", ())),
+        }
+        found = {name: value for name, value in found.items() if name in _FIELDS}
+        return _job(settings, stored, summary), Result(settings=settings, **found)
+
+
+def _notes(job: Job) -> dict[str, Any]:
+    """What a job holds beside its settings and arrays."""
+    return {"warnings": list(job.warnings), "conjugated": job.conjugated, "code_digests": job.digests}
+
+
+def _job(settings: Settings, stored: Mapping[str, Any], notes: Mapping[str, Any]) -> Job:
+    atom, named = AtomResponse.from_arrays(stored), user_code.named(settings)
+    data = settings.data  # format 1 has no note on it
+    conjugated = (data.axes or "").lower() in SIMULATORS if data.conjugate is None else data.conjugate
+    digests = notes.get("code_digests", {})
+    return Job(
+        settings,
+        stored["channels"],
+        atom,
+        stored.get("training"),
+        stored.get("validation"),
+        source=atom.description if atom else None,
+        warnings=tuple(notes["warnings"]),
+        code={key: dataclasses.replace(code, digest=digests.get(key, "")) for key, code in named.items()},
+        conjugated=notes.get("conjugated", conjugated),
+    )
+
+
+def _check_shapes(settings: Settings, stored: Mapping[str, np.ndarray]) -> None:
+    S, F, K, N = (settings.size(key) for key in ("samples", "subcarriers", "K", "N"))
+    (M, L), bands = settings.front, (F,) * (F > 1)
+    shapes = [stored[name].shape for name in ("channels", "phases", "precoder", "ee")]
+    if shapes != [(S, *bands, K, N), (S, M, N), (S, *bands, L, K), (S,)]:
+        raise ValueError(f"its sizes are not those of {SETTINGS}")
+
+
+def _solvers(folder: Path) -> str:
+    """This code, and the code that began the run if that was another."""
+    if not (folder / INPUTS).exists():
+        return solved_by()
+    with reading(folder / INPUTS), np.load(folder / INPUTS) as inputs:
+        first = json.loads(str(inputs["notes"]))["solved_by"] if "notes" in inputs else "an earlier release"
+    return solved_by() + f", begun by {first}" * (first != solved_by())
+
+
+def _number(value: float) -> float | None:
+    """JSON has no NaN, which a mean over no served realisation is."""
+    return value if np.isfinite(value) else None
 
 
 class NewerFormat(InputError):
@@ -146,10 +230,3 @@ def _read_arrays(path: Path) -> dict[str, Any]:
         stored = dict(np.lib.npyio.NpzFile(file))
         check_version(path, stored.pop("format_version"))
         return stored
-
-
-def _version(package: str) -> str | None:
-    try:
-        return importlib.metadata.version(package)
-    except importlib.metadata.PackageNotFoundError:  # a checkout that was not installed
-        return None

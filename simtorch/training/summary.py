@@ -2,45 +2,78 @@
 
 import numpy as np
 
+from simtorch.job import Job
 from simtorch.result import Result
+from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
+
+_SIZES = {"sim": "MNLK", "phased_array": "NLK", "digital_array": "NK"}
 
 
 def heading(settings: Settings) -> str:
-    sizes = ", ".join(f"{key}={getattr(settings, key)}" for key in ("M", "N", "L", "K"))
-    return f"{settings.method}: {sizes}, {settings.samples} realisation{'s' * (settings.samples != 1)}"
+    parts = [settings.front_end.replace("_", " ")] * (settings.front_end != "sim")
+    parts += [f"{key}={getattr(settings, key)}" for key in _SIZES[settings.front_end]]
+    parts += [f"{settings.subcarriers} sub-bands"] * (settings.size("subcarriers") > 1)
+    parts.append(f"{settings.samples} realisation{'s' * (settings.samples != 1)}")
+    return f"{settings.method}: {', '.join(parts)}"
 
 
-def summary(result: Result) -> str:
-    means, missed = result.summary(), int((~result.feasible).sum())
+def summary(job: Job, result: Result) -> str:
+    settings, means, missed = result.settings, result.summary(), int((~result.feasible).sum())
     lines = [
+        *_objective(result),
         f"  EE         {means['ee_mean'] / 1e6:.4g} Mbit/J (served: {means['ee_served'] / 1e6:.4g})",
         f"  SE         {means['se_mean']:.4g} bit/s/Hz",
-        f"  RF chains  {means['active_rf_mean']:.2f} of {result.settings.L}",
+        f"  RF chains  {means['active_rf_mean']:.2f} of {settings.front[1]}",
         f"  Outage     {means['outage']:.0%} ({missed} of {len(result.ee)} miss a SINR floor)",
         f"  Time       {result.solve_seconds:.1f} s, {len(result.history['ee'])} rounds ({result.stopped})",
     ]
     if missed == len(result.ee):
         lines.append(_advice(result))
-    if result.settings.csi == "statistical":
+    if settings.csi == "statistical":
         lines.append("These are realisations that training never saw; the curves are those of validation.")
-        if result.settings.channel == "rayleigh" and result.settings.data.path is None:
+        if settings.channel == "rayleigh" and settings.data.path is None:
             lines.append("Rayleigh fading has no direction to learn. Shared phases pay with channel=rician.")
+    if job.conjugated:
+        lines.append(
+            "The input was conjugated. In its own convention, exp(+jwt), the design is device_phases and "
+            "device_precoder, not phases and precoder."
+        )
     return "\n".join(lines)
+
+
+def _objective(result: Result) -> list[str]:
+    """A line on what was maximised, unless that is the EE or the SE."""
+    settings = result.settings
+    if (settings.objective in ("ee", "se") and settings.user_weights is None) or not result.feasible.any():
+        return []
+    mean = float(result.objective[result.feasible].mean())
+    lines = {
+        "ee": f"Weighted   {mean / 1e6:.4g} Mbit/J",
+        "se": f"Weighted   {mean:.4g} bit/s/Hz",
+        "min_rate": f"Min rate   {mean:.4g} bit/s/Hz",
+        "power": f"Power      {-mean:.4g} W consumed",
+    }
+    line = lines.get(str(settings.objective), f"Objective  {mean:.4g} by {shown(settings.objective)}")
+    return [f"  {line}{' (mean of the served)' * (not result.feasible.all())}"]
 
 
 def _advice(result: Result) -> str:
     settings = result.settings
-    mean_db = 10 * np.log10(np.median(result.sinr.mean(1)) + 1e-300)
-    remedies = ["a lower sinr_min_db (null for none)", "more link_gain_db", "a higher Pmax_dbm and Pl_dbm"]
-    remedies += ["more layers or atoms", "fewer users"]
+    mean_db = 10 * np.log10(np.median(result.sinr.reshape(len(result.sinr), -1).mean(1)) + 1e-300)
+    if settings.user_sinr_min_db is None:
+        floors, lower = f"floor of {settings.sinr_min_db:g} dB", "a lower sinr_min_db"
+        lower += " (null for none)" * (settings.objective != "power")
+    else:
+        floors, lower = f"floors of {shown(settings.user_sinr_min_db)} dB", "lower user_sinr_min_db"
+    larger = "more layers or atoms" if settings.front_end == "sim" else "more elements"
+    remedies = [lower, "more link_gain_db", "a higher Pmax_dbm and Pl_dbm", larger, "fewer users"]
     if settings.csi == "imperfect":
         remedies.insert(0, "a sinr_margin_db against the estimate's error")
     if settings.method == "digital":
         remedies.insert(0, "a method that designs the phases")
     return (
-        f"No realisation meets the floor of {settings.sinr_min_db:g} dB: "
-        f"the mean SINR is about {mean_db:.1f} dB.\n"
+        f"No realisation meets the {floors}: the mean SINR is about {mean_db:.1f} dB.\n"
         "The figures above are those of the designs that came closest.\n"
         f"What would help: {', '.join(remedies)}."
     )

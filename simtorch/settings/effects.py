@@ -1,0 +1,83 @@
+"""Keys that the other settings leave without effect. The result would look like an answer to them."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from simtorch.settings.fields import shown
+from simtorch.settings.schema import Settings
+
+_ANTENNAS = ("antenna_layout", "antenna_pitch_wl")
+_STACK = (
+    *("M", "stack", "thickness_wl", "gap_wl", "feed_gap_wl", "propagation", "passive", "atom_area_wl2"),
+    *(*_ANTENNAS, "antenna_positions_wl"),
+)
+_ATOM_DATA = ("atom_conjugate", "atom_states")
+_ATOMS = ("Pmeta_dbm", "Pcontroller_dbm", "phase_bits", "loss_db", "reflection_db", "atom_response")
+_DISC = ("distance_m", "radius_m", "bs_height_m", "user_height_m")
+_READ_BY = {
+    "learning_rate": ("adam",),
+    "pga_step": ("pga",),
+    "pga_decay": ("pga",),
+    "sdp_backend": ("sdp",),
+    "tolerance": ("pga", "sdp", "digital"),
+}
+Idle = Iterator[tuple[Sequence[str], str]]
+
+
+def idle_warnings(settings: Settings, drawn: bool) -> list[str]:
+    """For resolved settings. A key is named once, with the first cause."""
+    changed, found = settings.changed(), []
+    for keys, cause in (*_front_end(settings), *_channels(settings, drawn), *_search(settings)):
+        if idle := [f"{key}={shown(changed.pop(key))}" for key in keys if key in changed]:
+            found.append(f"{', '.join(idle)} {'has' if len(idle) == 1 else 'have'} no effect {cause}.")
+    return found
+
+
+def _front_end(settings: Settings) -> Idle:
+    if settings.front_end != "sim":
+        more = () if settings.has_atoms else ("L", *_ATOMS, *_ATOM_DATA)
+        yield (*_STACK, *more), f"with front_end={settings.front_end}"
+    if settings.atom_response is None:
+        yield _ATOM_DATA, "without atom_response"
+    if settings.antenna_positions_wl is not None:
+        yield _ANTENNAS, "beside antenna_positions_wl"
+    if settings.L <= 2:
+        yield _ANTENNAS[: 3 - settings.L], f"with L={settings.L}"
+    if settings.M == 1 and settings.feed_gap_wl is not None:
+        yield ("gap_wl", "thickness_wl"), "on one layer, beside feed_gap_wl"
+
+
+def _channels(settings: Settings, drawn: bool) -> Idle:
+    if not drawn:
+        yield ("delay_spread_ns",), "on channels that are given"
+        if settings.front_end != "sim":
+            yield ("pitch_wl",), "on an array whose channels are given"
+    if settings.user_positions_m is not None:
+        yield _DISC, "beside user_positions_m"
+    if settings.channel == "los":
+        yield ("delay_spread_ns",), "with channel=los, whose delays follow from the distances"
+    if settings.subcarriers == 1:
+        yield ("delay_spread_ns",), "with subcarriers=1"
+    if settings.path_loss_exponent == 2:
+        yield ("reference_distance_m",), "with path_loss_exponent=2, which is free space"
+    edge = (settings.bs_height_m - settings.user_height_m, settings.distance_m + settings.radius_m)
+    if (
+        max(math.hypot(*place) for place in settings.user_positions_m or [edge])
+        <= settings.reference_distance_m
+    ):
+        yield ("path_loss_exponent",), "while all users are within reference_distance_m"
+
+
+def _search(settings: Settings) -> Idle:
+    for key, methods in _READ_BY.items():
+        if settings.method not in methods and (key, settings.csi) != ("tolerance", "statistical"):
+            yield (key,), f"on method={settings.method}, only on {', '.join(methods)}"
+    if settings.user_sinr_min_db is not None:
+        yield ("sinr_min_db",), "beside user_sinr_min_db"
+    if settings.front[1] == settings.K:
+        yield (
+            ("rf_selection", "rf_threshold_w", "rf_epsilon_w"),
+            "with a chain for each user and none to spare",
+        )
+    if not settings.rf_selection:
+        yield ("rf_threshold_w", "rf_epsilon_w"), "with rf_selection=false"

@@ -1,0 +1,48 @@
+"""Refusing a run that would not fit, before anything is allocated."""
+
+from simtorch.errors import InputError
+from simtorch.settings import limits
+from simtorch.settings.schema import Settings
+
+_COMPLEX, _REAL = 16, 8  # bytes
+_DENSE_BELOW_ATOMS = 300  # larger layers are crossed by FFT, with a spectrum of about 4 N entries
+_MODEL_COPIES = 4  # the scorer's, the method's, the engine's, and the one that is being built
+_TAPE = 3  # fields that autograd keeps for each layer, in single precision
+
+
+def check_memory(settings: Settings) -> None:
+    """For resolved settings."""
+    S, F, K, N, starts = (settings.size(key) for key in ("samples", "subcarriers", "K", "N", "starts"))
+    M, L = settings.front
+    channel, phases, precoder = _COMPLEX * F * K * N, _REAL * M * N, _COMPLEX * F * L * K
+    sizes = f"M={M}, N={N}, K={K}{f', subcarriers={F}' * (F > 1)} and starts={starts}"
+    fixed = _for_the_band(settings) if F > 1 else 0
+    if fixed > limits.MAX_RUN_BYTES or max(channel, precoder) >= limits.MAX_ARRAY_BYTES:
+        raise InputError(
+            f"One realisation with {sizes} {_needs(fixed + channel)}. Use fewer subcarriers, starts or atoms."
+        )
+    if S * max(channel, phases, precoder) >= limits.MAX_ARRAY_BYTES:
+        most = (limits.MAX_ARRAY_BYTES - 1) // max(channel, phases, precoder)
+        raise InputError(
+            f"samples={S} is too many for results.mat at these sizes. "
+            f"Give at most {most}{', or fewer subcarriers' * (F > 1)}."
+        )
+    training = settings.train_samples if settings.csi == "statistical" else 0
+    needed = fixed + (S + training) * channel + S * (phases + precoder) * (2 + 2 * starts)
+    if needed > limits.MAX_RUN_BYTES:
+        raise InputError(
+            f"samples={S} with {sizes} {_needs(needed)}. Use fewer samples a run, and vary the seed."
+        )
+
+
+def _for_the_band(settings: Settings) -> int:
+    """Each sub-band's matrices, and the working memory of the smallest batch."""
+    F, K, N, starts = (settings.size(key) for key in ("subcarriers", "K", "N", "starts"))
+    M, L = settings.front
+    layer = (N * N if N < _DENSE_BELOW_ATOMS else 4 * N) * (M > 1)
+    matrices = _MODEL_COPIES * _COMPLEX * (layer + N * L * (M > 0))
+    return F * (matrices + starts * _TAPE * (M + 1) * K * N * _COMPLEX // 2)
+
+
+def _needs(count: int) -> str:
+    return f"needs {-(-count // 2**30)} GiB; the limit is {limits.MAX_RUN_BYTES // 2**30} GiB"

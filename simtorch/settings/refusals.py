@@ -1,0 +1,39 @@
+"""What a method cannot honour. It says so by name, where ignoring it would give a wrong answer."""
+
+from simtorch.settings.configs import METHODS, method_config
+from simtorch.settings.fields import shown
+from simtorch.settings.schema import OBJECTIVES, Settings
+
+_STATISTICAL_REFUSES = ("subcarriers", "front_end=digital_array", "objective=power", "own objective")
+
+
+def refusal(settings: Settings, limited: bool = False) -> str | None:
+    """Why the method cannot honour these settings, or None if it can.
+
+    Args:
+        limited: The atom's data have been read, and leave some phases out of reach.
+    """
+    method, asked = settings.method, _asked(settings, limited)
+    if settings.csi == "statistical":
+        if method != "adam":
+            return f"method={method} cannot honour csi=statistical. Use method=adam."
+        for entry in filter(asked.__contains__, _STATISTICAL_REFUSES):
+            return f"csi=statistical cannot honour {asked[entry]}. Leave one out."
+    for entry in filter(asked.__contains__, method_config(method).refuses):
+        able = ", ".join(other for other in METHODS if not asked.keys() & method_config(other).refuses)
+        return f"method={method} cannot honour {asked[entry]}. Leave it out, or use one of {able}."
+    return None
+
+
+def _asked(settings: Settings, limited: bool) -> dict[str, str]:
+    """Each entry of a config's `refuses` that applies to these settings, and the words that name it."""
+    idle = ["stack"] * (settings.front_end != "sim") + ["subcarriers"] * (settings.subcarriers == 1)
+    changed = {key: f"{key}={shown(value)}" for key, value in settings.changed().items() if key not in idle}
+    asked = changed | {words: words for words in changed.values()}
+    if settings.objective not in OBJECTIVES:
+        asked["own objective"] = changed["objective"]
+    if settings.atom_response is not None and settings.atom_states == "discrete":
+        asked["limited atoms"] = changed["atom_states"]
+    elif limited:
+        asked["limited atoms"] = f"the limited phases of {changed.get('atom_response', 'this atom')}"
+    return asked
