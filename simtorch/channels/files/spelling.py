@@ -7,6 +7,7 @@ _SIGN = re.compile(r"\s*([+-])\s*")
 _UNIT = re.compile(r"(?<=[\d.nfy])\s*\*?\s*(?:im|i|j)(?=\s*\)?$)")
 _STARTS_AS_NUMBER = re.compile(r"[(+\-−.,\s]*\d")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|###+")
+_GROUPED = re.compile(r"[+\-−]?\d{1,3}([.,'’\s]\d{3})+([.,]\d+)?")
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
@@ -25,6 +26,10 @@ def number(cell: str) -> complex | None:
         return complex(text)
     except ValueError:
         return None
+
+
+def has_grouped_digits(cell: str) -> bool:
+    return bool(_GROUPED.fullmatch(cell))
 
 
 def has_imaginary_unit(cell: str) -> bool:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import itertools
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import TextIO, TypeVar
 
 import numpy as np
 
-from simtorch.channels.files.spelling import is_data, is_meant_as_number, number
+from simtorch.channels.files.spelling import has_grouped_digits, is_data, is_meant_as_number, number
 from simtorch.errors import InputError
 from simtorch.settings.fields import shown
 
@@ -39,7 +40,7 @@ class TextTable:
         sample = stream.read(_SAMPLE_CHARACTERS)
         if "\0" in sample:
             raise InputError("it is not text, nor .mat, .npy, .npz, HDF5 or .pt. Save it as one of these.")
-        self._separator = max(_SEPARATORS, key=lambda mark: _numeric_share(sample.split("\n"), mark))
+        self._separator = _separator(sample.split("\n"))
         stream.seek(0)
         self._lines = self._read(stream)
 
@@ -64,6 +65,10 @@ class TextTable:
     def number(self, cell: str, line: int, column: int) -> complex:
         """A cell's value. `column` counts from 0."""
         value = number(cell)
+        if value is None and has_grouped_digits(cell):
+            raise InputError(
+                f'line {line}, column {column + 1}: "{shown(cell)}" groups thousands. Save it without that.'
+            )
         if value is None:
             found = f'"{shown(cell)}" is not a number' if cell else "the value is missing"
             raise InputError(
@@ -166,6 +171,19 @@ def _split(text: str, separator: str) -> list[str]:
     return cells
 
 
+def _separator(lines: list[str]) -> str:
+    best = max(_SEPARATORS, key=lambda mark: _numeric_share(lines, mark))
+    if best != " ":
+        return best
+    # A space within a cell between tabs, as in 1 172.5, would give more numbers, in the wrong columns.
+    cells = (cell for line in lines if "\t" in line for cell in _split(line, "\t"))
+    if any(len(cell.split()) > 1 and has_grouped_digits(cell) for cell in cells):
+        return "\t"
+    by_tabs, by_spaces = (Counter(len(_split(line, mark)) for line in lines) for mark in "\t ")
+    width = max(by_spaces, key=lambda width: width * by_spaces[width])
+    return "\t" if by_tabs[width] > by_spaces[width] else " "
+
+
 def _numeric_share(lines: list[str], separator: str) -> float:
     rows = [[cell for cell in _split(line, separator) if cell] for line in lines]
     numbers = sum(number(cell) is not None for cells in rows if len(cells) > 1 for cell in cells)
@@ -173,4 +191,4 @@ def _numeric_share(lines: list[str], separator: str) -> float:
 
 
 def _is_comment(cells: list[str]) -> bool:
-    return cells[0] == "#" or cells[0].startswith(("# ", "%"))
+    return cells[0] == "#" or cells[0].startswith(("# ", "%", "```"))

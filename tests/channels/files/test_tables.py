@@ -84,6 +84,8 @@ def test_the_reference_set_survives_as_text(spelling, shared, csv, read):
         "name,a,b,c\nuser 1,1+2i,0+3i,4\nuser 2,5−6i,7+8*i,9+1I",
         "\n,1+2i,3i,4\n,5-6i,7+8i,9+1i\n",
         " (1+2j)  (0+3j)  (4+0j)\n (5-6j)  (7+8j)  (9+1j)\n",  # numpy.savetxt
+        "```csv\n1+2i,3i,4\n5-6i,7+8i,9+1i\n```\n",
+        "user\telement\tre\tim\n0\t0\t1\t2\n0 1 0 3\n0\t2\t4 0\n1\t0\t5\t-6\n1\t1\t7\t8\n1\t2\t9\t1\n",
         "# User_ID,Element index,Re(h),Im(h),note\n-,-,V,V\n1,1,1,2,near\n1,2,0,3\n1,3,4,0\n"
         "2,1,5,-6\n2,2,7,8\n2,3,9,1\n",
     ],
@@ -118,6 +120,9 @@ def test_labels_are_not_taken_for_channels(text, csv, read):
         ("{header}0,0.5,0,1,2\n", "line 2 has user 0.5"),
         ("{header}0,0,0,1,5,2,5\n", "semicolons"),
         ("{header}0,0,0,(1.5),2\n", '"(1.5)" is not a number'),
+        ('{header}0,0,0,"1,172.5",2\n', "groups thousands"),
+        ("user\telement\tre\tim\tnote\n0\t0\t1\t2\n0\t1\t1\t2\n0\t2\t1 172,5\t2\n", "groups thousands"),
+        ("user\telement\tre\tim\n0\t0\tabout 1\t2\n0\t1\t1\t2\n", '"about 1" is not a number'),
         ("{header}0,0,0,1+2i,2\n", "complex number"),
         ("{header}0,0,0,1e-07,2e-07\n0,0,1,1e-07,2e-0", "cut short"),
     ],
