@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from simtorch.api import draw_channels, make_scenario, optimize
+    from simtorch.engines.autograd.lbfgs import minimize
     from simtorch.errors import InputError
     from simtorch.physics.atoms import Atoms
     from simtorch.physics.diffraction import propagation_matrix
@@ -27,6 +28,7 @@ __all__ = [
     "SIMStack",
     "draw_channels",
     "make_scenario",
+    "minimize",
     "optimize",
     "propagation_matrix",
 ]
@@ -40,6 +42,7 @@ _HOMES = {
     "SIMStack": "physics.stack",
     "draw_channels": "api",
     "make_scenario": "api",
+    "minimize": "engines.autograd.lbfgs",
     "optimize": "api",
     "propagation_matrix": "physics.diffraction",
 }
