@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from simtorch import preflight, user_code
-from simtorch.channels import fading
+from simtorch.channels import fading, own_gain
 from simtorch.channels.estimate import estimate
 from simtorch.channels.files import ChannelFile, check_channels, gain_warning, read_channels
 from simtorch.devices import read_atom
@@ -18,7 +18,7 @@ from simtorch.devices.response import AtomResponse
 from simtorch.errors import InputError
 from simtorch.physics.scenario import Scenario
 from simtorch.preflight import amplification_warning
-from simtorch.settings.effects import idle_warnings
+from simtorch.settings import effects
 from simtorch.settings.fields import shown
 from simtorch.settings.refusals import refusal
 from simtorch.settings.rules import band_fault, check_choices, check_not_drawn, resolve
@@ -107,11 +107,10 @@ def prepare(
     preflight.check_strength(job.scenario, results, settings.link_gain_db)
     preflight.try_code(job.scenario)
     warnings = (
-        fading.band_warning(settings) if given is None else gain_warning(given, settings.link_gain_db),
-        band_fault(settings),
+        *channel_warnings(settings, given),
+        *hardware_warnings(settings, atom),
         amplification_warning(job.scenario),
-        *(atom.notices if atom else ()),
-        *idle_warnings(settings, drawn=given is None),
+        *effects.idle_warnings(settings, effects.of_search(settings)),
     )
     files = [each for each in (file, atom) if each is not None]
     return dataclasses.replace(
@@ -164,6 +163,20 @@ def atom_of(settings: Settings) -> AtomResponse | None:
 
 def scenario_of(settings: Settings, atom: AtomResponse | None, code: Mapping[str, UserCode]) -> Scenario:
     return Scenario.of(settings, atom.atoms(settings.loss_db, settings.reflection_db) if atom else None, code)
+
+
+def channel_warnings(settings: Settings, given: np.ndarray | None) -> list[str]:
+    """For resolved settings, and the channels before their `link_gain_db` unless they are drawn."""
+    if given is None:
+        doubt = fading.band_warning(settings)
+    else:
+        doubt = own_gain.twice_warning(settings, given) or gain_warning(given, settings.link_gain_db)
+    idle = effects.idle_warnings(settings, effects.of_channels(settings, drawn=given is None))
+    return [*filter(None, (doubt, band_fault(settings))), *idle]
+
+
+def hardware_warnings(settings: Settings, atom: AtomResponse | None) -> list[str]:
+    return [*(atom.notices if atom else ()), *effects.idle_warnings(settings, effects.of_front_end(settings))]
 
 
 def _with_channels(

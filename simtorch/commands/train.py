@@ -120,4 +120,6 @@ def _finish(folder: Path, job: "Job") -> None:
             from simtorch.training.run import train
 
             result = train(folder, job)
+    for notice in result.notices:
+        print(f"Warning: {notice}", file=sys.stderr)
     print(f"{summary(job, result)}\nSaved in {folder}")

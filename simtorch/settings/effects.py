@@ -24,16 +24,16 @@ _READ_BY = {
 Idle = Iterator[tuple[Sequence[str], str]]
 
 
-def idle_warnings(settings: Settings, drawn: bool) -> list[str]:
-    """For resolved settings. A key is named once, with the first cause."""
+def idle_warnings(settings: Settings, rules: Idle) -> list[str]:
+    """For resolved settings, and one set of the rules below. A key is named once, with the first cause."""
     changed, found = settings.changed(), []
-    for keys, cause in (*_front_end(settings), *_channels(settings, drawn), *_search(settings)):
+    for keys, cause in rules:
         if idle := [f"{key}={shown(changed.pop(key))}" for key in keys if key in changed]:
             found.append(f"{', '.join(idle)} {'has' if len(idle) == 1 else 'have'} no effect {cause}.")
     return found
 
 
-def _front_end(settings: Settings) -> Idle:
+def of_front_end(settings: Settings) -> Idle:
     if settings.front_end != "sim":
         more = () if settings.has_atoms else ("L", *_ATOMS, *_ATOM_DATA)
         yield (*_STACK, *more), f"with front_end={settings.front_end}"
@@ -47,9 +47,14 @@ def _front_end(settings: Settings) -> Idle:
         yield ("gap_wl", "thickness_wl"), "on one layer, beside feed_gap_wl"
 
 
-def _channels(settings: Settings, drawn: bool) -> Idle:
+def of_channels(settings: Settings, drawn: bool) -> Idle:
     if not drawn:
         yield ("delay_spread_ns",), "on channels that are given"
+        if settings.subcarriers == 1 and (settings.atom_response is None or not settings.has_atoms):
+            yield (
+                ("carrier_ghz",),
+                "on the design for given channels; it only scales the places in phases.csv",
+            )
         if settings.front_end != "sim":
             yield ("pitch_wl",), "on an array whose channels are given"
     if settings.user_positions_m is not None:
@@ -68,7 +73,7 @@ def _channels(settings: Settings, drawn: bool) -> Idle:
         yield ("path_loss_exponent",), "while all users are within reference_distance_m"
 
 
-def _search(settings: Settings) -> Idle:
+def of_search(settings: Settings) -> Idle:
     for key, methods in _READ_BY.items():
         if settings.method not in methods and (key, settings.csi) != ("tolerance", "statistical"):
             yield (key,), f"on method={settings.method}, only on {', '.join(methods)}"

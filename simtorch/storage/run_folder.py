@@ -19,7 +19,6 @@ from simtorch.devices.response import AtomResponse
 from simtorch.errors import InputError
 from simtorch.job import Job
 from simtorch.physics.atoms import wrap
-from simtorch.physics.objectives import rates_of
 from simtorch.result import Result
 from simtorch.settings.schema import Settings
 from simtorch.shell import quoted
@@ -40,7 +39,6 @@ _ARRAYS = (
     "rates",
     "objective",
 )
-_FIELDS = {field.name for field in dataclasses.fields(Result)}
 
 
 def create(folder: Path, job: Job) -> None:
@@ -71,7 +69,7 @@ def write_settings(folder: Path, settings: Settings) -> None:
 
 def arrays(job: Job, result: Result) -> dict[str, np.ndarray]:
     """What `results.npz` holds."""
-    stored = {name: getattr(result, name) for name in _ARRAYS if name in _FIELDS}
+    stored = {name: getattr(result, name) for name in _ARRAYS}
     stored["device_phases"] = wrap(-torch.from_numpy(result.phases)).numpy()
     stored["device_precoder"] = result.precoder.conj()
     if job.atom is not None:
@@ -81,23 +79,24 @@ def arrays(job: Job, result: Result) -> dict[str, np.ndarray]:
     return stored
 
 
-def write_result(folder: Path, job: Job, result: Result) -> None:
-    """Finishes the folder."""
+def write_result(folder: Path, job: Job, result: Result) -> Result:
+    """Finishes the folder, and returns the result as it is stored: with what solved it."""
+    result = dataclasses.replace(result, solved_by=_solvers(folder))
     _write_arrays(folder / RESULTS, arrays(job, result))
     summary = {
         "format_version": FORMAT_VERSION,
         **result.summary(),
         "stopped": result.stopped,
-        "engine": getattr(result, "engine", "kernel"),
-        "solved_by": _solvers(folder),
+        "engine": result.engine,
+        "solved_by": result.solved_by,
         **_notes(job),
-        "notices": list(getattr(result, "notices", ())),
+        "notices": list(result.notices),
         "versions": versions(),
-        "history": {name: list(map(_number, curve.tolist())) for name, curve in result.history.items()},
+        "history": {name: curve.tolist() for name, curve in result.history.items()},
     }
-    summary = {key: _number(value) if isinstance(value, float) else value for key, value in summary.items()}
     write_text(folder / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
     (folder / INPUTS).unlink(missing_ok=True)
+    return result
 
 
 def read_settings(folder: Path) -> Settings:
@@ -133,10 +132,8 @@ def read_finished(folder: Path) -> tuple[Job, Result]:
     stored = _read_arrays(folder / RESULTS)
     with reading(folder / RESULTS):
         _check_shapes(settings, stored)
-        if "rates" not in stored:  # format 1
-            stored["rates"] = rates_of(torch.from_numpy(stored["sinr"]), wideband=False).numpy()
-            stored["objective"] = stored[str(settings.objective)]
-        found = {name: stored[name] for name in _ARRAYS}
+        absent = () if "rates" in stored else ("rates", "objective")  # from format 1; Result derives them
+        found = {name: stored[name] for name in _ARRAYS if name not in absent}
     with reading(folder / SUMMARY):
         summary = json.loads((folder / SUMMARY).read_text("utf-8"))
         check_version(folder / SUMMARY, summary["format_version"])
@@ -148,7 +145,6 @@ def read_finished(folder: Path) -> tuple[Job, Result]:
             "solved_by": summary.get("solved_by", ""),
             "notices": tuple(summary.get("notices", ())),
         }
-        found = {name: value for name, value in found.items() if name in _FIELDS}
         return _job(settings, stored, summary), Result(settings=settings, **found)
 
 
@@ -190,11 +186,6 @@ def _solvers(folder: Path) -> str:
     with reading(folder / INPUTS), np.load(folder / INPUTS) as inputs:
         first = json.loads(str(inputs["notes"]))["solved_by"] if "notes" in inputs else "an earlier release"
     return solved_by() + f", begun by {first}" * (first != solved_by())
-
-
-def _number(value: float) -> float | None:
-    """JSON has no NaN, which a mean over no served realisation is."""
-    return value if np.isfinite(value) else None
 
 
 class NewerFormat(InputError):

@@ -1,0 +1,141 @@
+"""A changed key changes the result, or the user is told; and who is told "no effect" is told the truth."""
+
+import re
+import warnings
+
+import numpy as np
+import pytest
+import torch
+
+from simtorch import InputError, draw_channels, optimize
+from simtorch.engines.autograd.placing import trial_input
+from simtorch.job import prepare
+from simtorch.settings.configs import METHODS
+from simtorch.settings.schema import FIELDS, Settings
+
+BASE = {"M": 2, "N": 4, "K": 2, "L": 3, "samples": 1, "link_gain_db": 30}
+PROBLEM = {
+    **{"M": 4, "N": 9, "L": 2, "K": 1, "Nx": 4, "Ny": 4, "samples": 2, "seed": 1},
+    **{
+        "objective": "min_rate",
+        "user_weights": (1, 3),
+        "stack": "mine.py:Lossy",
+        "front_end": "phased_array",
+    },
+    **{"precoder": "diagonal", "sinr_min_db": 70, "user_sinr_min_db": (60, 70), "sinr_margin_db": 3},
+    **{"Pmax_dbm": 20, "Pl_dbm": 20, "Pmeta_dbm": 20, "Pcontroller_dbm": 30, "Pue_dbm": 30},
+    **{"Ps_w": 1, "Prf_w": 1, "eta": 0.3},
+    **{"carrier_ghz": 10, "bandwidth_mhz": 20, "subcarriers": 3, "noise_dbm_hz": -170},
+    **{"thickness_wl": 2, "gap_wl": 0.7, "feed_gap_wl": 0.9, "pitch_wl": 0.4, "atom_area_wl2": 0.1},
+    **{"antenna_pitch_wl": 1, "antenna_layout": "grid", "antenna_positions_wl": [[0, 0], [1, 1], [2, 0]]},
+    **{"propagation": "angular_spectrum", "passive": True},
+    **{"channel": "los", "k_factor_db": 3, "delay_spread_ns": 5, "link_gain_db": 20},
+    **{"distance_m": 50, "radius_m": 1, "bs_height_m": 3, "user_height_m": 3},
+    **{"user_positions_m": [[-2, 0, 40], [2, 0, 40]], "path_loss_exponent": 3, "reference_distance_m": 2},
+    **{"phase_bits": 2, "loss_db": 1, "reflection_db": -10},
+    **{"atom_response": "other.csv", "atom_conjugate": True, "atom_states": "discrete"},
+    **{"csi": "imperfect", "csi_error_db": -10, "train_samples": 3},
+    **{"data.path": "other.npz", "data.key": "second", "data.axes": "KSN", "data.conjugate": True},
+    **{"data.subcarrier": 1, "data.rx_antenna": 1, "data.transmitter": 1, "data.fft_size": 4},
+}
+SEARCH = {
+    **{"starts": 3, "rounds": 1, "steps": 1, "tolerance": 0.9, "learning_rate": 0.01},
+    **{"pga_step": 0.001, "pga_decay": 0.02, "sdp_backend": "cvxpy", "patience": 1},
+    **{"rf_selection": False, "rf_threshold_w": 1, "rf_epsilon_w": 1},
+}
+# These say how a design is computed, or by what, and have tests of their own.
+MEANS = {"method", "engine", "device", "batch_size", "threads"}
+CONTEXTS = [
+    {},
+    {"M": 1, "feed_gap_wl": 0.3},
+    {"gap_wl": 0.3},
+    {"K": 1, "L": 1},
+    {"front_end": "phased_array"},
+    {"front_end": "digital_array"},
+    {"antenna_positions_wl": [[0, 0], [1, 0], [0, 1]]},
+    {"user_positions_m": [[-1, 0, 50], [1, 0, 50]], "user_sinr_min_db": (0, 80)},
+    {"user_positions_m": [[-0.1, 0, 0.5], [0.1, 0, 0.5]], "link_gain_db": -30},
+    {"subcarriers": 2, "channel": "rician", "path_loss_exponent": 2},
+    {"subcarriers": 2, "channel": "los"},
+    {"atom_response": "atom.csv", "csi": "imperfect"},
+    {"csi": "statistical", "train_samples": 2},
+    {"data.path": "channels.npz"},
+    {"data.path": "channels.npz", "front_end": "phased_array"},
+]
+LOSSY = """
+from simtorch import SIMStack
+
+class Lossy(SIMStack):
+    def forward(self, channels, phases):
+        return super().forward(channels, phases) / 2
+"""
+
+
+@pytest.fixture(autouse=True)
+def files(here):
+    (here / "mine.py").write_text(LOSSY)
+    for name, slope in (("atom.csv", 200), ("other.csv", 100)):
+        (here / name).write_text("".join(f"{phase},{-phase / slope}\n" for phase in range(0, 360, 30)))
+    one, two = (draw_channels(N=4, K=2, samples=2, seed=seed) for seed in (5, 6))
+    np.savez("channels.npz", channels=one, second=two)
+    np.savez("other.npz", channels=two)
+
+
+def problem(job):
+    """All that a method is given, as far as a design can feel it."""
+    scenario = job.design_scenario
+    phases = scenario.phase_set.nearest(trial_input(scenario, 1)[1])
+    effective = scenario.stack()(torch.from_numpy(job.known_channels), phases)
+    metrics = scenario.measure(effective, torch.ones_like(effective.mT), phases)
+    found = [job.training, effective, metrics.ee, metrics.objective, scenario.floors, scenario.diagonal]
+    found += [scenario.power.total_limit_w, scenario.power.antenna_limit_w]
+    return [np.asarray(each).tolist() for each in found]
+
+
+def idle(key, texts):
+    return any(re.search(rf"(^|, ){re.escape(key)}=.* no effect", str(text)) for text in texts)
+
+
+def test_every_key_is_tried():
+    assert sorted([*PROBLEM, *SEARCH, *MEANS]) == sorted(FIELDS)
+
+
+@pytest.mark.parametrize("context", CONTEXTS, ids=lambda context: " ".join(context))
+def test_each_key_of_the_problem(context):
+    base = prepare(Settings.from_dict(BASE | context))
+    before, wrong = problem(base), []
+    # A limit that is met already; what seeds only the search; sides that only lay out a file's elements.
+    honoured = {"passive"} if base.settings.front_end == "sim" else set()
+    honoured |= {"seed", *("Nx", "Ny") * (not honoured)} if "data.path" in context else set()
+    for key, value in PROBLEM.items():
+        if context.get(key) == value or key in honoured:
+            continue
+        try:
+            job = prepare(Settings.from_dict(BASE | context | {key: value}))
+        except InputError as error:
+            assert key in str(error) or f"={value}" in str(error)
+            continue
+        if (problem(job) == before) != idle(key, job.warnings):
+            wrong.append(key)
+    assert wrong == []
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_key_of_the_search(method):
+    def design(**keys):
+        budget = {"starts": 1, "rounds": 3} | ({} if method in ("sdp", "digital") else {"steps": 3})
+        with warnings.catch_warnings(record=True) as told:
+            warnings.simplefilter("always")
+            result = optimize(**BASE | budget | keys, method=method, engine="torch", threads=1)
+        return [result.phases.tolist(), result.precoder.tolist()], [each.message for each in told]
+
+    before, wrong = design()[0], []
+    for key, value in SEARCH.items():
+        try:
+            after, told = design(**{key: value})
+        except InputError as error:
+            assert key in str(error)
+            continue
+        if (after == before) != idle(key, told):
+            wrong.append(key)
+    assert wrong == []
