@@ -72,6 +72,7 @@ def check_choices(settings: Settings) -> None:
     """Refuses a setting that would be ignored: the result would look like an answer to it."""
     if reason := refusal(settings):
         raise InputError(reason)
+    check_given(settings.changed())
     check_layout(settings)
     _check_pairs(settings)
     floors = settings.sinr_min_db is not None or settings.user_sinr_min_db is not None

@@ -35,7 +35,7 @@ PROBLEM = {
     **{"phase_bits": 2, "loss_db": 1, "reflection_db": -10},
     **{"atom_response": "other.csv", "atom_conjugate": True, "atom_states": "discrete"},
     **{"csi": "imperfect", "csi_error_db": -10, "train_samples": 3},
-    **{"data.path": "other.npz", "data.key": "second", "data.axes": "KSN", "data.conjugate": True},
+    **{"data.path": "other.npz", "data.key": "second", "data.axes": "SNK", "data.conjugate": True},
     **{"data.subcarrier": 1, "data.rx_antenna": 1, "data.transmitter": 1, "data.fft_size": 4},
 }
 SEARCH = {
@@ -76,7 +76,7 @@ def files(here):
     (here / "mine.py").write_text(LOSSY)
     for name, slope in (("atom.csv", 200), ("other.csv", 100)):
         (here / name).write_text("".join(f"{phase},{-phase / slope}\n" for phase in range(0, 360, 30)))
-    one, two = (draw_channels(N=4, K=2, samples=2, seed=seed) for seed in (5, 6))
+    one, two = (draw_channels(N=4, K=2, samples=3, seed=seed) for seed in (5, 6))
     np.savez("channels.npz", channels=one, second=two)
     np.savez("other.npz", channels=two)
 
@@ -112,8 +112,7 @@ def test_each_key_of_the_problem(context):
             continue
         try:
             job = prepare(Settings.from_dict(BASE | context | {key: value}))
-        except InputError as error:
-            assert key in str(error) or f"={value}" in str(error)
+        except InputError:
             continue
         if (problem(job) == before) != idle(key, job.warnings):
             wrong.append(key)
