@@ -7,7 +7,8 @@ from torch import Tensor
 from simtorch.engines.pool import Pool
 from simtorch.methods.method import Batch, Method, State
 from simtorch.methods.stages.starts import least_shortfall, random_starts, reach_floors
-from simtorch.precoding.chains import move_a_stream
+from simtorch.precoding.chains import has_choice, move_a_stream
+from simtorch.precoding.sca import SCAPrecoder
 
 MOST_SCA_STEPS = 30  # the paper sets no limit; the tolerance nearly always ends the loop first
 
@@ -15,16 +16,18 @@ MOST_SCA_STEPS = 30  # the paper sets no limit; the tolerance nearly always ends
 class Alternating(Method):
     """Round 0 finds a feasible start. Each start of each realisation then stops on its own."""
 
+    sca: SCAPrecoder
+
     def improve_phases(self, channels: Tensor, phases: Tensor, precoder: Tensor) -> Tensor:
         """New phases [B, M, N] for a fixed precoder, which lose no floor that was met."""
         raise NotImplementedError
 
     def advance(self, batch: Batch, state: State, number: int) -> None:
         if number == 0:
-            channels = self.kernel.pack(batch.channels)
-            pool = random_starts(self.kernel, channels, self.generators(batch, number), self.starts)
+            channels = self.engine.pack(batch.channels)
+            pool = random_starts(self.engine, channels, self.generators(batch, number), self.starts)
             if not self.scenario.diagonal:
-                self.kernel.to_downlink(pool)
+                self.engine.to_downlink(pool)
             phases, precoder, moving = self.start(batch, state, pool)
             merit = self.offer(batch, state, None, phases, precoder)
             state.extra = {"phases": phases, "precoder": precoder, "merit": merit, "moving": moving}
@@ -35,12 +38,11 @@ class Alternating(Method):
     def start(self, batch: Batch, state: State, pool: Pool) -> tuple[Tensor, Tensor, Tensor]:
         """Phases and precoders [B, starts, ...] to alternate from, and which of them are worth it."""
         if self.scenario.floor:
-            reach_floors(self.kernel, pool)
+            reach_floors(self.engine, pool)
             merits = self.offer(batch, state, None, *self.designs(pool))
-            rows = np.flatnonzero((merits < 0).any(1).numpy())
-            missing = pool.rows(rows)
-            least_shortfall(self.kernel, missing)
-            pool.x[rows] = missing.x
+            if len(rows := np.flatnonzero((merits < 0).any(1).numpy())):
+                least_shortfall(self.engine, missing := pool.rows(rows))
+                pool.x[rows] = missing.x
         phases, precoder = self.designs(pool)
         effective = self.stack(batch.channels.unsqueeze(1), phases)
         return phases, precoder, self.scenario.measure(effective, precoder).feasible
@@ -56,6 +58,8 @@ class Alternating(Method):
         effective = self.stack(channels, phases)
         precoder = move_a_stream(self.scenario, effective, precoder)
         precoder = self.sca(effective, precoder, iterations=MOST_SCA_STEPS, tolerance=tolerance)
+        if has_choice(self.scenario):  # the smoothed indicator also bends the rows that stay on
+            precoder = self.sca(effective, precoder, tolerance=tolerance, select=False)
         extra["phases"][moving], extra["precoder"][moving] = (
             self.improve_phases(channels, phases, precoder),
             precoder,

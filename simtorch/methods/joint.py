@@ -8,7 +8,6 @@ from simtorch.methods.method import Batch, Method, State
 from simtorch.methods.stages.finish import finish
 from simtorch.methods.stages.starts import climb, eased, random_starts
 from simtorch.physics.atoms import TURN
-from simtorch.physics.power import antenna_power
 from simtorch.precoding.chains import has_choice, nearby_sets, present_set
 
 _KEPT = 4  # one candidate in this many survives each stage
@@ -21,53 +20,48 @@ class Joint(Method):
     """Each round is a funnel: many short descents, fewer longer ones, and the best run to convergence."""
 
     def advance(self, batch: Batch, state: State, number: int) -> None:
-        kernel, steps, randoms = self.explorer, self.settings.size("steps"), self.generators(batch, number)
-        channels, goal = kernel.pack(batch.channels), Goal(uplink=not self.scenario.diagonal)
+        engine, steps, randoms = self.explorer, self.settings.size("steps"), self.generators(batch, number)
+        channels, goal = engine.pack(batch.channels), Goal(uplink=not self.scenario.diagonal)
         if number == 0:
-            pool = random_starts(kernel, channels, randoms, self.starts)
+            pool = random_starts(engine, channels, randoms, self.starts)
         else:
             pool = self._restarts(channels, state, randoms, number)
-        if self.scenario.diagonal:
-            climb(kernel, pool, goal._replace(floors=False), steps)
-        if number % 4 != 2:  # some rounds skip it: the best design may serve few users
-            kernel.descend(eased(pool), goal._replace(floors=False), steps)
-            kernel.spread_power(pool)
+        easing = self.scenario.objective != "power"  # without the floors, no power is the least
+        if easing and self.scenario.diagonal:
+            climb(engine, pool, goal._replace(floors=False), steps)
+        if easing and number % 4 != 2:  # some rounds skip it: the best design may serve few users
+            engine.descend(eased(pool), goal._replace(floors=False), steps)
+            engine.spread_power(pool)
             pool.reset_multipliers()
-        pool = pool.lowest(kernel.descend(pool, goal, steps), -(-self.starts // _KEPT))
-        pool = pool.lowest(kernel.descend(pool, goal, 2 * steps), -(-self.starts // _KEPT**3))
-        kernel.descend(pool, goal, 8 * steps)
-        if kernel is not self.kernel:
-            self.kernel.descend(pool, goal, 4 * steps)
+        pool = pool.lowest(engine.descend(pool, goal, steps), -(-self.starts // _KEPT))
+        pool = pool.lowest(engine.descend(pool, goal, 2 * steps), -(-self.starts // _KEPT**3))
+        engine.descend(pool, goal, 8 * steps)
+        if engine is not self.engine:
+            self.engine.descend(pool, goal, 4 * steps)
         finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
         if number == self.rounds - 1:
-            if not self.scenario.phase_bits:  # deep stacks need a longer descent than any round affords
-                pool = self._best(channels, state)
-                self.kernel.descend(pool, goal, _LAST_DESCENT * steps)
+            if not self.scenario.phase_set.gaps:  # deep stacks need a longer descent than any round affords
+                pool = self.best(channels, state)
+                self.engine.descend(pool, goal, _LAST_DESCENT * steps)
                 finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
             self.polish(batch, state)
-
-    def _best(self, channels: np.ndarray, state: State) -> Pool:
-        powers, strength = antenna_power(state.precoder).numpy(), self.kernel.feed_norms
-        sets = np.stack([present_set(self.scenario, strength, power) for power in powers])
-        pool = self.kernel.pool(channels, state.phases.numpy()[:, None], sets[:, None])
-        self.kernel.spread_power(pool)
-        return pool
 
     def _restarts(
         self, channels: np.ndarray, state: State, randoms: list[np.random.Generator], number: int
     ) -> Pool:
         """The best phases, shaken. Where there is a choice of chains, neighbouring sets are tried too."""
-        scenario, count, strength = self.scenario, self.starts, self.kernel.feed_norms
+        scenario, count, strength = self.scenario, self.starts, self.engine.feed_norms
         only_chains = has_choice(scenario) and number % 2 == 1
         shape = (count, scenario.geometry.M, scenario.geometry.N)
         noise = np.stack([random.random(shape, np.float32) - np.float32(0.5) for random in randoms])
         phases = state.phases.numpy()[:, None] + (_NUDGE if only_chains else _SHAKE) * noise
         sets = np.empty((len(randoms), count, scenario.geometry.L), bool)
         moved = count if only_chains else count // 2 if has_choice(scenario) else 0
-        for tried, power, random in zip(sets, antenna_power(state.precoder).numpy(), randoms, strict=True):
+        powers = scenario.power.antennas(state.precoder).numpy()
+        for tried, power, random in zip(sets, powers, randoms, strict=True):
             tried[:] = present_set(scenario, strength, power)
             if moved:
                 tried[:moved] = nearby_sets(scenario, strength, power, random, moved)
-        pool = self.kernel.pool(channels, phases, sets)
-        self.kernel.spread_power(pool)
+        pool = self.engine.pool(channels, phases, sets)
+        self.engine.spread_power(pool)
         return pool

@@ -1,13 +1,14 @@
 """The paper's projected gradient ascent on the sum rate."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from simtorch.engines.goal import Goal
-from simtorch.engines.kernel.engine import Kernel
-from simtorch.engines.pool import Pool
+from simtorch.engines.autograd.engine import TorchEngine
 from simtorch.methods.alternating import Alternating
+from simtorch.physics.metrics import sinr
 from simtorch.physics.scenario import FLOOR_TOLERANCE
 
 _ARMIJO = 1e-4
@@ -15,30 +16,30 @@ _INWARD = 0.02  # a projected step leans this much away from a floor, which curv
 _PROJECTION_SWEEPS = 6
 
 
-def fixed_precoder_pool(kernel: Kernel, channels: Tensor, phases: Tensor, precoder: Tensor) -> Pool:
-    """One candidate for each of the designs [B, ...]."""
-    active = (precoder != 0).any(-1).numpy()
-    pool = kernel.pool(kernel.pack(channels), phases.numpy()[:, None], active[:, None])
-    kernel.set_precoder(pool, precoder.unsqueeze(1))
-    return pool
+@torch.enable_grad()
+def sinrs_and_gradients(
+    engine: TorchEngine, channels: Tensor, phases: Tensor, precoder: Tensor
+) -> tuple[np.ndarray, np.ndarray]:
+    """The SINRs [B, K], and ∂ log SINR_k / ∂φ [B, K, M N]: by autograd, what Theorem 1 works out by hand.
+
+    Each user has a copy of the phases, so that one pass backward keeps the users' gradients apart.
+    """
+    K = channels.shape[-2]
+    copies = phases.to(engine.like).unsqueeze(1).repeat(1, K, 1, 1).requires_grad_()
+    if "stack" in engine.scenario.code:  # which may count on seeing all the users
+        effective = engine.stack(channels.unsqueeze(1), copies).diagonal(dim1=1, dim2=2).mT
+    else:
+        effective = engine.stack(channels.unsqueeze(-2), copies).squeeze(-2)
+    ratios = sinr(effective.to(precoder.dtype) @ precoder, engine.scenario.noise_w)
+    (gradients,) = torch.autograd.grad((ratios + 1e-30).log().sum(), copies)
+    engine.check_gradient(ratios, gradients)
+    return ratios.detach().cpu().numpy(), gradients.flatten(2).cpu().double().numpy()
 
 
-def sum_rate_and_gradient(kernel: Kernel, pool: Pool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """R [B] in bit/s/Hz, ∂R/∂φ in the kernel's slots by the corrected Theorem 1, and the SINRs [B, K]."""
-    _, of_minus_log, sinrs = kernel.evaluate(pool, Goal(uplink=False, limits=False, floors=False))
-    rate = np.log1p(sinrs[:, 0]).sum(-1) / np.log(2)
-    return rate, -rate[:, None] * of_minus_log[:, 0, : kernel.phase_count], sinrs[:, 0]
-
-
-def log_sinr_gradients(kernel: Kernel, pool: Pool) -> np.ndarray:
-    """[B, K, slots]: the Lagrangian's, with no objective and a unit multiplier on one floor at a time."""
-    K = kernel.model.K
-    copies = pool.take(np.zeros((len(pool.x), K), int))
-    copies.reset_multipliers(1e-9)
-    copies.multipliers[..., :K] = np.eye(K)
-    return -kernel.evaluate(copies, Goal(uplink=False, weight=0.0, limits=False))[1][
-        ..., : kernel.phase_count
-    ]
+def sum_rate_and_gradient(sinrs: np.ndarray, of_logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """R [B] in bit/s/Hz, and ∂R/∂φ [B, M N]."""
+    gradient = ((sinrs / (1 + sinrs))[:, None] @ of_logs)[:, 0]
+    return np.log1p(sinrs).sum(-1) / math.log(2), gradient / math.log(2)
 
 
 def project(step: np.ndarray, normals: np.ndarray, room: np.ndarray) -> np.ndarray:
@@ -62,29 +63,33 @@ class GradientAscent(Alternating):
     refusing it would end the ascent at once, since the SCA step leaves the weak users on their floors.
     """
 
+    engine: TorchEngine
+
     def improve_phases(self, channels: Tensor, phases: Tensor, precoder: Tensor) -> Tensor:
-        kernel, settings = self.kernel, self.settings
-        pool = fixed_precoder_pool(kernel, channels, phases, precoder)
-        rate, gradient, sinrs = sum_rate_and_gradient(kernel, pool)
-        # Half the tolerance, which leaves the other half to the kernel's single precision.
-        least = np.minimum(sinrs, self.scenario.floor * (1 - FLOOR_TOLERANCE / 2))
+        engine, settings, like, x = self.engine, self.settings, self.engine.like, phases.clone().numpy()
+        channels, precoder = channels.to(like.device, like.dtype.to_complex()), precoder.to(like.device)
+        sinrs, of_logs = sinrs_and_gradients(engine, channels, phases, precoder)
+        rate, gradient = sum_rate_and_gradient(sinrs, of_logs)
+        # Half the tolerance, which leaves the other half to single precision.
+        least = np.minimum(sinrs, np.array(self.scenario.floors) * (1 - FLOOR_TOLERANCE / 2))
         size, taken = np.full(len(rate), settings.pga_step), np.zeros(len(rate), int)
         rows, steps = np.arange(len(rate)), settings.size("steps")
         least_gain = settings.tolerance / steps  # at which a whole round of steps would gain too little
         while len(rows):
-            trial, step = pool.rows(rows), size[rows, None] * gradient[rows]
+            step = size[rows, None] * gradient[rows]
             if self.scenario.floor:
-                step = project(step, log_sinr_gradients(kernel, trial), np.log(sinrs[rows] / least[rows]))
-            trial.x[:, 0, : kernel.phase_count] += step
-            new_rate, new_gradient, new_sinrs = sum_rate_and_gradient(kernel, trial)
+                step = project(step, of_logs[rows], np.log(sinrs[rows] / least[rows]))
+            trial, index = x[rows] + step.reshape(-1, *x.shape[1:]), torch.from_numpy(rows).to(like.device)
+            found = sinrs_and_gradients(engine, channels[index], torch.from_numpy(trial), precoder[index])
+            new_rate, new_gradient = sum_rate_and_gradient(*found)
             gain, promised = new_rate - rate[rows], abs((gradient[rows] * step).sum(1))
-            good = (gain > _ARMIJO * promised) & (new_sinrs >= least[rows]).all(1)
+            good = (gain > _ARMIJO * promised) & (found[0] >= least[rows]).all(1)
             moved = rows[good]
-            pool.x[moved], rate[moved] = trial.x[good], new_rate[good]
-            gradient[moved], sinrs[moved] = new_gradient[good], new_sinrs[good]
+            x[moved], rate[moved], gradient[moved] = trial[good], new_rate[good], new_gradient[good]
+            sinrs[moved], of_logs[moved] = found[0][good], found[1][good]
             taken[moved] += 1
             size[rows] = np.where(good, settings.pga_step, size[rows] * settings.pga_decay)
             # Backtracking ends where even the slope promises too little.
             worthwhile = np.where(good, gain, promised) > least_gain * rate[rows]
             rows = rows[worthwhile & (taken[rows] < steps)]
-        return torch.from_numpy(kernel.phases(pool.x)[:, 0].astype(float))
+        return torch.from_numpy(x)

@@ -1,4 +1,4 @@
-"""Which sets of RF chains to try."""
+"""Which sets of RF chains to try, and which chains to switch off."""
 
 import numpy as np
 import torch
@@ -7,6 +7,7 @@ from torch import Tensor
 from simtorch.physics.scenario import Scenario
 
 _LEAN = 4.0  # how strongly a draw favours the antennas that light the first layer best
+_USUAL_W = (1.0, 4.0)  # the transmit powers for which `rf_threshold_w` and `rf_epsilon_w` are stated
 
 
 def usual_set(scenario: Scenario) -> np.ndarray:
@@ -16,9 +17,24 @@ def usual_set(scenario: Scenario) -> np.ndarray:
 
 
 def has_choice(scenario: Scenario) -> bool:
-    """With a full precoder, switching a chain off can raise the EE but never the SE."""
-    worthwhile = scenario.diagonal or scenario.objective == "ee"
+    """With a full precoder, switching a chain off can save power but never raises a rate."""
+    saves = scenario.objective not in ("se", "min_rate") and scenario.power.chain_w > 0
+    worthwhile = scenario.diagonal or saves
     return scenario.rf_selection and worthwhile and scenario.geometry.L > scenario.K
+
+
+def power_scale(power_w: Tensor) -> Tensor:
+    """[..., 1]: how far the sum of the antennas' powers [..., L] lies outside the usual ones, as a factor."""
+    total_w = power_w.sum(-1, keepdim=True).detach().clamp(min=1e-300)
+    return total_w / total_w.clamp(*_USUAL_W)
+
+
+def prune(scenario: Scenario, precoder: Tensor) -> Tensor:
+    """Sets the rows below the RF threshold to zero, but for the K strongest."""
+    power_w = scenario.power.antennas(precoder)
+    threshold_w = scenario.rf_threshold_w * power_scale(power_w)
+    kept = power_w >= torch.minimum(power_w.topk(scenario.K).values[..., -1:], threshold_w)
+    return torch.where(kept[..., None, :, None] if scenario.bands else kept[..., None], precoder, 0)
 
 
 def first_sets(

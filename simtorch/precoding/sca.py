@@ -1,18 +1,23 @@
 """The paper's SCA precoder step, as a differentiable module."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from simtorch.errors import InputError
 from simtorch.physics.metrics import signal_and_interference
 from simtorch.physics.power import antenna_power
 from simtorch.physics.scenario import Scenario
+from simtorch.precoding.chains import has_choice, power_scale, prune
+from simtorch.precoding.slopes import slopes
 from simtorch.precoding.surrogate import Terms, solve, surrogate
 
 _FINE = 100.0  # for a shortfall as large as the floor, in units of the objective; it makes floors exact
 _LARGEST_TERM = 1e4  # fines and floors are capped here: larger ones cost the solver its accuracy
 _FAINTEST = 1e-6  # a user below this share of the summed SINRs is expanded as if at it
+_FORMS = {"ee": "sum", "se": "sum", "min_rate": "least", "power": "linear", "custom": "linear"}
 
 
 class SCAPrecoder(nn.Module):
@@ -20,6 +25,8 @@ class SCAPrecoder(nn.Module):
 
     The result is within the power limits, and never ranks below the precoder that came in (scaled into
     them). Where the floors are out of reach, it lowers their summed shortfall. A row of zeros stays so.
+    It aims at the floors with their margin. An objective of the user's own is linearised in the rates and
+    the consumption.
 
     Args:
         threads: For the conic solver, which runs on the CPU.
@@ -27,8 +34,10 @@ class SCAPrecoder(nn.Module):
 
     def __init__(self, scenario: Scenario, *, threads: int = 1) -> None:
         super().__init__()
+        if scenario.F > 1:
+            raise InputError("SCAPrecoder cannot honour subcarriers above 1. Use simtorch.optimize.")
         # The cvxpylayers layer is looked up at each call: as a submodule it breaks deepcopy and state_dict.
-        self.scenario, self.threads = scenario, threads
+        self.scenario, self.threads = scenario.aimed, threads
 
     def forward(
         self,
@@ -38,6 +47,7 @@ class SCAPrecoder(nn.Module):
         iterations: int = 1,
         tolerance: float = 1e-3,
         select: bool = True,
+        phases: Tensor | None = None,
     ) -> Tensor:
         """Up to `iterations` steps; an item stops once its objective moves by less than `tolerance`.
 
@@ -46,26 +56,30 @@ class SCAPrecoder(nn.Module):
             precoder: [..., L, K] in √W to start from; by default `initial`.
             select: If the scenario selects RF chains, do so by the smoothed indicator. The true EE gains
                 only once a chain is off, which takes several steps.
+            phases: [..., M, N], only for an objective that looks at them.
 
         Returns:
             [..., L, K], in double precision.
         """
-        scenario, select = self.scenario, select and self.scenario.rf_selection
+        scenario, select = self.scenario, select and has_choice(self.scenario)
         effective = effective.to(torch.complex128)
         precoder = self.initial(effective) if precoder is None else precoder.to(torch.complex128)
         shape = torch.broadcast_shapes(effective.shape[:-2], precoder.shape[:-2])
         effective, precoder = (
             a.expand(*shape, -1, -1).reshape(-1, *a.shape[-2:]) for a in (effective, precoder)
         )
+        if phases is not None:
+            phases = phases.expand(*shape, -1, -1).reshape(len(precoder), *phases.shape[-2:])
         current = best = scenario.power.limit(precoder)
-        last = scenario.measure(effective, best).merit.detach()
+        last = scenario.measure(effective, best, phases).merit.detach()
         merit, moving = last.clone(), torch.arange(len(best), device=best.device)
         for _ in range(iterations):
             if not len(moving):
                 break
-            stepped = self.step(effective[moving], current, select)
+            theirs = None if phases is None else phases[moving]
+            stepped = self.step(effective[moving], current, select, theirs)
             current = self.prune(stepped) if select else stepped
-            reached = scenario.measure(effective[moving], current).merit.detach()
+            reached = scenario.measure(effective[moving], current, theirs).merit.detach()
             gains = reached > merit[moving]
             best = best.index_copy(0, moving[gains], current[gains])
             merit[moving[gains]] = reached[gains]
@@ -89,7 +103,7 @@ class SCAPrecoder(nn.Module):
             beams = beams / torch.linalg.vector_norm(beams, dim=-2, keepdim=True).clamp(min=1e-150)
         return scenario.power.limit(beams * math.sqrt(total_w / K))
 
-    def step(self, effective: Tensor, precoder: Tensor, select: bool) -> Tensor:
+    def step(self, effective: Tensor, precoder: Tensor, select: bool, phases: Any = None) -> Tensor:
         """The solution [B, L, K] of the convex problem at `precoder`, whether or not it is better."""
         scenario, K = self.scenario, self.scenario.K
         unit_w = antenna_power(precoder).sum(-1).detach().clamp(min=1e-30)[:, None, None]
@@ -99,8 +113,8 @@ class SCAPrecoder(nn.Module):
             channel, power_w = effective @ free.to(effective.dtype), antenna_power(precoder.mT)
         else:
             channel = effective * free.mT
-        terms = self._terms(channel, effective, precoder, unit_w[:, 0], power_w, select)
-        layer = surrogate(channel.shape[-1], K, scenario.diagonal)
+        terms = self._terms(channel, effective, precoder, unit_w[:, 0], power_w, select, phases)
+        layer = surrogate(channel.shape[-1], K, scenario.diagonal, _FORMS[scenario.objective])
         solution = torch.complex(*solve(layer, Terms(*(term.cpu() for term in terms)), self.threads))
         solution = solution.to(precoder.device).reshape(len(precoder), -1, K) * unit_w.sqrt() * free
         sound = solution.isfinite().all((1, 2), keepdim=True)
@@ -108,13 +122,12 @@ class SCAPrecoder(nn.Module):
 
     def prune(self, precoder: Tensor) -> Tensor:
         """Sets the rows below the RF threshold to zero, but for the K strongest."""
-        power_w = antenna_power(precoder)
-        weakest_kept = power_w.topk(self.scenario.K).values[..., -1:].clamp(max=self.scenario.rf_threshold_w)
-        return torch.where((power_w >= weakest_kept).unsqueeze(-1), precoder, 0)
+        return prune(self.scenario, precoder)
 
     def scale(self, merit: Tensor) -> Tensor:
         """What a change of merit is relative to: the objective, or the part of the floors that is met."""
-        return torch.where(merit > 0, merit, self.scenario.K * self.scenario.floor + merit)
+        own = self.scenario.objective == "custom"  # its merit is logarithmic
+        return torch.where(merit > 0, 1 if own else merit, sum(self.scenario.floors) + merit)
 
     def _terms(
         self,
@@ -124,6 +137,7 @@ class SCAPrecoder(nn.Module):
         unit_w: Tensor,
         power_w: Tensor,
         select: bool,
+        phases: Tensor | None,
     ) -> Terms:
         scenario, power = self.scenario, self.scenario.power
         gains = effective @ precoder / math.sqrt(scenario.noise_w)
@@ -135,8 +149,8 @@ class SCAPrecoder(nn.Module):
         channel = channel * (unit_w / scenario.noise_w).sqrt().unsqueeze(-1)
         aligned = channel * (own.sgn().conj() / (sinr * noise).sqrt()).unsqueeze(-1)
         leak = channel / noise.sqrt().unsqueeze(-1)
-        rate = torch.log1p(sinr).sum(-1, keepdim=True)
-        floor = scenario.floor / sinr
+        weight, rate, per_watt = slopes(scenario, effective, precoder, phases, torch.log1p(sinr))
+        floor = sinr.new_tensor(scenario.floors) / sinr
         fine = _FINE * sinr / summed.clamp(max=scenario.floor) if scenario.floor else torch.zeros_like(sinr)
         return Terms(
             signal_real=aligned.real,
@@ -145,21 +159,19 @@ class SCAPrecoder(nn.Module):
             leak_imag=leak.imag,
             noise=1 / noise,
             share=sinr / (1 + sinr),
+            weight=weight,
             rate=rate,
             floor=floor.clamp(max=_LARGEST_TERM),
             fine=fine.clamp(max=_LARGEST_TERM),
-            price=self._prices(precoder, power_w, select) * unit_w,
+            price=self._watts(power_w, select) * per_watt * unit_w,
             reach=(unit_w.new_tensor([power.antenna_limit_w, power.total_limit_w]) / unit_w).clamp(
                 max=_LARGEST_TERM
             ),
         )
 
-    def _prices(self, precoder: Tensor, power_w: Tensor, select: bool) -> Tensor:
-        """[B, L]: what a watt on each antenna adds to the consumption, relatively."""
-        scenario, power = self.scenario, self.scenario.power
-        if scenario.objective == "se":
-            return torch.zeros_like(power_w)
-        epsilon = scenario.rf_epsilon_w
+    def _watts(self, power_w: Tensor, select: bool) -> Tensor:
+        """[B, L]: what a watt on each antenna adds to the consumption."""
+        scenario, power, epsilon = self.scenario, self.scenario.power, self.scenario.rf_epsilon_w
         spare = select & ((power_w > 0).sum(-1, keepdim=True) > scenario.K)
-        indicator_slope = spare / ((power_w + epsilon) * math.log1p(1 / epsilon))
-        return (1 / power.eta + power.chain_w * indicator_slope) / power.total(precoder).unsqueeze(-1)
+        indicator_slope = spare / ((power_w + epsilon * power_scale(power_w)) * math.log1p(1 / epsilon))
+        return 1 / power.eta + power.chain_w * indicator_slope

@@ -7,6 +7,9 @@ n_k² the present signal amplitude and interference plus noise, and u_k the new 
     subject to  2 Re(h_k p_k) / μ_k ≥ u_k + (Σ_{j≠k} |h_k p_j|² + σ²) / n_k²   (the paper's Re2, squared)
                 u_k + slack_k ≥ floor_k,  and the power limits.
 
+That is the form `sum`, where R is the weighted sum of the rates. In the form `least`, the weakest rate over
+its present value takes the place of the root, and in `linear` the rates' weighted gains do.
+
 The slacks keep every problem feasible: Clarabel answers an infeasible one with finite nonsense.
 """
 
@@ -28,6 +31,7 @@ class Terms(NamedTuple):
     leak_imag: Any
     noise: Any  # [K]: σ² / n_k²
     share: Any  # [K]: SINR / (1 + SINR)
+    weight: Any  # [K]: of the rates; in the form `least`, the present rates
     rate: Any  # [1]: R₀, in nats
     floor: Any  # [K]
     fine: Any  # [K]
@@ -36,19 +40,25 @@ class Terms(NamedTuple):
 
 
 @functools.cache
-def surrogate(L: int, K: int, diagonal: bool) -> CvxpyLayer:
+def surrogate(L: int, K: int, diagonal: bool, form: str = "sum") -> CvxpyLayer:
     """Maps `Terms` to the real and imaginary parts of the precoder: [L, K] each, or [K] if diagonal."""
     terms = Terms(
         *(cp.Parameter((K, L)) for _ in range(4)),
-        *(cp.Parameter(size, nonneg=True) for size in (K, K, 1, K, K, L, 2)),
+        *(cp.Parameter(size, nonneg=True) for size in (K, K, K, 1, K, K, L, 2)),
     )
     parts = [cp.Variable(K if diagonal else (L, K)) for _ in range(2)]
     real, imag = (cp.reshape(cp.diag(part), (K, K), order="F") if diagonal else part for part in parts)
     gain, slack, root, power = cp.Variable(K), cp.Variable(K), cp.Variable(), cp.Variable(L)
     entries = cp.vstack(parts).T if diagonal else cp.hstack(parts)
-    rate = cp.sum(cp.log(1 + cp.multiply(terms.share, gain - 1))) + terms.rate[0]
+    nats, rate = cp.Variable(K), terms.rate[0]
+    bounds = {
+        "sum": rate * cp.square(root) <= terms.weight @ nats + rate,
+        "least": 2 * rate * root <= terms.weight + nats,
+        "linear": 2 * rate * root <= terms.weight @ nats,
+    }
     constraints = [
-        terms.rate[0] * cp.square(root) <= rate,
+        bounds[form],
+        nats <= cp.log(1 + cp.multiply(terms.share, gain - 1)),
         gain + slack >= terms.floor,
         slack >= 0,
         power <= terms.reach[0],

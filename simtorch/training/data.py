@@ -25,7 +25,7 @@ class Realisations(LightningDataModule):
         return DataLoader(self.batches, batch_size=None, collate_fn=lambda batch: batch)
 
     def transfer_batch_to_device(self, batch: Any, device: torch.device, dataloader_idx: int) -> Any:
-        return batch  # the compiled kernel and the conic solver run on the CPU
+        return batch  # the engine moves what it needs to `device`
 
 
 class Fading(LightningDataModule):

@@ -1,5 +1,7 @@
 """The LightningModules' common part, and the module for designs that know their channel."""
 
+from collections.abc import Callable
+from contextlib import closing
 from typing import Any
 
 from lightning import LightningDataModule, LightningModule
@@ -38,11 +40,10 @@ class RoundsModule(LightningModule):
 class DesignModule(RoundsModule):
     """Each realisation has phases of its own, so a batch's parameters and moments travel with its state."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, tell: Callable[[str], None] = lambda _: None) -> None:
         super().__init__()
         self.automatic_optimization = False
-        self.search = Search(job)
-        self.method = self.search.method
+        self.search = Search(job, tell)
 
     @property
     def history(self) -> list[dict[str, float]]:
@@ -62,14 +63,15 @@ class DesignModule(RoundsModule):
         return self.search.result()
 
     def configure_optimizers(self) -> Any:
-        return self.method.optimizer
-
-    def on_train_start(self) -> None:
-        if self.method.optimizer is not None:
-            self.method.optimizer = self.optimizers()
+        return self.search.method.optimizer
 
     def training_step(self, batch: tuple[int, Batch]) -> None:
-        self.search.advance(*batch)
+        optimizer: Any = self.optimizers()
+        with closing(self.search.losses(*batch)) as losses:
+            for loss in losses:
+                optimizer.zero_grad()
+                self.manual_backward(loss)
+                optimizer.step()
 
     def on_train_epoch_end(self) -> None:
         self.search.end_round()

@@ -33,20 +33,22 @@ def train(folder: Path, job: Job, label: str | None = None) -> Result:
     """Runs the rounds that are left in a folder from `run_folder.create`, and writes the results."""
     settings, label = job.settings, label or job.settings.method
     with exclusive(folder), _quiet(), _alone(), own_threads():
-        with preparing(label):
-            module = StatisticalModule(job) if settings.csi == "statistical" else DesignModule(job)
+        with preparing(label) as tell:
+            module = StatisticalModule(job) if settings.csi == "statistical" else DesignModule(job, tell)
         restore(module, folder / CHECKPOINT)
         with round_bar(label, len(module.history), settings.size("rounds")) as bar:
-            _fit(module, folder, job, bar)
+            board = Board(folder, settings)
+            _fit(module, board, folder, job, bar)
             bar.total = bar.n
         result = module.result()
+        board.show_atom(job, result.phases)
+        board.finalize("success")
         export(folder, job, result)
         run_folder.write_result(folder, job, result)
     return result
 
 
-def _fit(module: RoundsModule, folder: Path, job: Job, bar: tqdm) -> None:
-    board = Board(folder, job.settings)
+def _fit(module: RoundsModule, board: Board, folder: Path, job: Job, bar: tqdm) -> None:
     board.show_settings()
     for number, means in enumerate(module.history):
         board.show_round(number, means)
@@ -71,7 +73,6 @@ def _fit(module: RoundsModule, folder: Path, job: Job, bar: tqdm) -> None:
             if getattr(stop, "from_user", False):
                 raise
             raise KeyboardInterrupt from None
-    board.finalize("success")
 
 
 @contextlib.contextmanager

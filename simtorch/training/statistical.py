@@ -8,7 +8,7 @@ import torch
 from lightning import LightningDataModule
 from torch import Tensor
 
-from simtorch.engines.kernel.engine import Kernel
+from simtorch.engines.autograd.engine import TorchEngine
 from simtorch.job import Job
 from simtorch.methods.alternating import MOST_SCA_STEPS
 from simtorch.methods.stages.held import refine_precoder
@@ -37,8 +37,9 @@ class StatisticalModule(RoundsModule):
         phases = TURN * generator(self.settings.seed, Stream.SEARCH).random((geometry.M, geometry.N))
         self.stack = SIMStack(geometry, self.scenario.atoms, phases=torch.from_numpy(phases))
         self.sca = SCAPrecoder(self.scenario, threads=cores(self.settings))
-        self.kernel = Kernel(self.scenario, cores(self.settings))
-        self.kernel.warm_up()
+        self.engine = TorchEngine(self.scenario, self.settings.device)
+        # `stack` holds the phases. They pass through this one, which Lightning would move if it saw it.
+        self.passing = self.scenario.stack().to(self.settings.device).__call__
         self.optimizer = torch.optim.Adam(self.stack.parameters(), betas=(0.8, 0.99))
         self.score, self.validated = Scorer(job.scenario), list[tuple[Tensor, Tensor]]()
         self.rounds_done: list[dict[str, float]] = []
@@ -70,7 +71,7 @@ class StatisticalModule(RoundsModule):
 
     def training_step(self, batch: list[Tensor]) -> Tensor:
         _, precoder = self._precode(batch[0], self._phases(), _TRAINING_SCA_STEPS - 1)
-        effective = self.stack(batch[0], self._phases())
+        effective = self._effective(batch[0], self._phases())
         return self._loss(effective, self.sca(effective, precoder, select=False))
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
@@ -105,6 +106,7 @@ class StatisticalModule(RoundsModule):
             history=curves(self.history),
             solve_seconds=self._seconds() + time.perf_counter() - began,
             stopped=self.stopped or "interrupted",
+            engine=self.engine.name,
         )
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
@@ -116,25 +118,28 @@ class StatisticalModule(RoundsModule):
         self.rounds_done, self.best = checkpoint["learning"]["history"], checkpoint["learning"]["best"]
 
     def _phases(self) -> Tensor:
-        """On the grid if there is one, with the gradient passed straight through the rounding."""
+        """On those that the device has, with the gradient passed straight through the rounding."""
         phases = self.stack.phases
         return self.scenario.phase_set.nearest(phases.detach()) + (phases - phases.detach())
+
+    def _effective(self, channels: Tensor, phases: Tensor) -> Tensor:
+        return self.passing(channels.to(self.settings.device), phases.to(self.settings.device)).cpu()
 
     @torch.no_grad()
     def _precode(self, channels: Tensor, phases: Tensor, iterations: int) -> tuple[Tensor, Tensor]:
         """The effective channels, and a precoder for each."""
-        effective = self.stack(channels, phases)
+        effective = self._effective(channels, phases)
         start = move_a_stream(self.scenario, effective, self.sca.initial(effective))
-        start = refine_precoder(self.kernel, channels, phases.detach(), effective, start)
+        start = refine_precoder(self.engine, channels, phases.detach(), effective, start)
         return effective, self.sca(
             effective, start, iterations=iterations, tolerance=self.settings.tolerance / 10
         )
 
     def _loss(self, effective: Tensor, precoder: Tensor) -> Tensor:
         scenario, metrics = self.scenario, self.scenario.measure(effective, precoder)
-        loss = -(metrics.ee if scenario.objective == "ee" else metrics.se).mean().log()
+        loss = -metrics.objective.mean().log()
         if scenario.floor:
-            loss = loss + _FLOOR_WEIGHT * metrics.shortfall.mean() / (scenario.K * scenario.floor)
+            loss = loss + _FLOOR_WEIGHT * metrics.shortfall.mean() / sum(scenario.floors)
         return loss
 
     def _seconds(self) -> float:

@@ -101,9 +101,8 @@ class Lagrangian:
         if scenario.objective == "min_rate":
             sharpness = _SHARPNESS[self.goal.uplink]
             return value + torch.logsumexp(-sharpness * (nats + TINY).log(), -1) / sharpness
-        reached = objectives.built_in(
-            scenario.objective, nats, power.consumed(chains, transmit_w), scenario.weights
-        )
+        name = "ee" if scenario.objective == "custom" else scenario.objective
+        reached = objectives.built_in(name, nats, power.consumed(chains, transmit_w), scenario.weights)
         return value - (reached + TINY).log()
 
     def own_objective(self, effective: Tensor, phases: Tensor, precoder: Tensor) -> Tensor:

@@ -4,8 +4,8 @@ import dataclasses
 
 import numpy as np
 
+from simtorch.engines.engine import Engine
 from simtorch.engines.goal import Goal
-from simtorch.engines.kernel.engine import Kernel
 from simtorch.engines.pool import Pool
 from simtorch.physics.atoms import TURN
 from simtorch.precoding.chains import first_sets
@@ -16,14 +16,14 @@ _STIFF = 20.0  # with no objective to bend them, the limits can be stiff from th
 
 
 def random_starts(
-    kernel: Kernel, channels: np.ndarray, randoms: list[np.random.Generator], count: int
+    engine: Engine, channels: np.ndarray, randoms: list[np.random.Generator], count: int
 ) -> Pool:
     """Uniform phases and equal powers, in the uplink form unless the precoder is diagonal."""
-    geometry = kernel.scenario.geometry
+    geometry = engine.scenario.geometry
     phases = np.stack([random.random((count, geometry.M, geometry.N), np.float32) for random in randoms])
-    sets = np.stack([first_sets(kernel.scenario, kernel.feed_norms, random, count) for random in randoms])
-    pool = kernel.pool(channels, TURN * phases, sets)
-    kernel.spread_power(pool)
+    sets = np.stack([first_sets(engine.scenario, engine.feed_norms, random, count) for random in randoms])
+    pool = engine.pool(channels, TURN * phases, sets)
+    engine.spread_power(pool)
     return pool
 
 
@@ -36,30 +36,31 @@ def eased(pool: Pool) -> Pool:
     return dataclasses.replace(pool, channels=pool.channels * np.float32(10))
 
 
-def climb(kernel: Kernel, pool: Pool, goal: Goal, steps: int) -> None:
+def climb(engine: Engine, pool: Pool, goal: Goal, steps: int) -> None:
     """Descends on a strong link weakened to a moderate SNR, and then restores it rung by rung.
 
     Where the phases alone must null the interference, a descent at a high SNR sticks in the first null.
     """
-    snr_db = 10 * np.log10(np.square(pool.channels, dtype=float).sum((1, 2, 3)) / kernel.model.K)
+    gains = np.square(abs(pool.channels), dtype=float).reshape(len(pool.x), -1).sum(1)
+    snr_db = 10 * np.log10(gains / (engine.scenario.K * engine.scenario.F))
     for rung_db in np.arange(_FIRST_RUNG_DB, snr_db.max(), _RUNG_DB):
         rows = np.flatnonzero(snr_db > rung_db)
         weakened = pool.rows(rows)
-        weakened.channels[:] *= 10 ** ((rung_db - snr_db[rows, None, None, None]) / 20)
-        kernel.descend(weakened, goal, steps)
+        weakened.channels.T[:] *= 10 ** ((rung_db - snr_db[rows]) / 20)
+        engine.descend(weakened, goal, steps)
         pool.x[rows] = weakened.x
 
 
-def reach_floors(kernel: Kernel, pool: Pool) -> None:
+def reach_floors(engine: Engine, pool: Pool) -> None:
     """Raises the users towards their floors and no further, in the downlink form.
 
     The shortfall is measured in decibels here, so that no user is given up while there is hope.
     """
     pool.reset_multipliers()
-    kernel.descend(pool, Goal(uplink=False, weight=0.0), _STEPS)
+    engine.descend(pool, Goal(uplink=False, weight=0.0), _STEPS)
 
 
-def least_shortfall(kernel: Kernel, pool: Pool, hold_phases: bool = False) -> None:
+def least_shortfall(engine: Engine, pool: Pool, hold_phases: bool = False) -> None:
     """Minimises the summed shortfall, which designs that miss a floor are ranked by."""
     pool.reset_multipliers(_STIFF)
-    kernel.descend(pool, Goal(uplink=False, weight=0.0, shortfall=True), _STEPS, hold_phases)
+    engine.descend(pool, Goal(uplink=False, weight=0.0, shortfall=True), _STEPS, hold_phases)
