@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from simtorch.physics.atoms import wrap
 from simtorch.physics.objectives import rates_of
 from simtorch.physics.scenario import Metrics, Scenario
 from simtorch.settings.schema import Settings
@@ -67,6 +68,16 @@ class Result:
     def ee_served(self) -> np.ndarray:
         """[S], bit/J: the EE, or 0 where a floor is missed."""
         return self.ee * self.feasible
+
+    @property
+    def device_phases(self) -> np.ndarray:
+        """The phases in the convention exp(+jωt) of hardware and simulators, in [0, 2π)."""
+        return wrap(-torch.tensor(self.phases)).numpy()
+
+    @property
+    def device_precoder(self) -> np.ndarray:
+        """The precoder that goes with `device_phases`."""
+        return self.precoder.conj()
 
     def summary(self) -> dict[str, float]:
         return {

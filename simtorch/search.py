@@ -60,6 +60,8 @@ class Search:
         with own_threads(), torch.no_grad():
             self.method: Method = solver(scenario, settings, cores(settings), tell)
             self.method.warm_up()
+        if self.method.notice:
+            tell(self.method.notice)
         size = max(1, min(settings.batch_size, len(job.channels), _BATCH_BYTES // _bytes_each(self.method)))
         entries = size * self.method.starts * job.channels[0].size
         self.threads = (
