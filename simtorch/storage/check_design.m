@@ -1,36 +1,83 @@
 % Recomputes SINR and EE from results.mat. Run it in the run folder, in MATLAB or Octave.
 saved = load('results.mat');
 model = saved.model;
-[S, K, N] = size(saved.channels);
-M = size(saved.phases, 2);
-L = size(saved.precoder, 2);
-
-% Rayleigh-Sommerfeld diffraction between two layers, with lengths in wavelengths.
-x = model.atoms_wl(:, 1);
-y = model.atoms_wl(:, 2);
-d = sqrt((x - x.').^2 + (y - y.').^2 + model.gap_wl^2);
-W = model.layer_scale * model.area_wl2 * model.gap_wl ./ d.^2 .* (1 ./ (2*pi*d) - 1i) .* exp(2i*pi*d);
-knots = linspace(0, 2*pi, numel(model.amplitudes) + 1);
-amplitudes = [model.amplitudes(:); model.amplitudes(1)];
-
-sinr = zeros(S, K);
-ee = zeros(S, 1);
-for s = 1:S
-    P = reshape(saved.precoder(s, :, :), L, K);
-    field = model.W1 * P;
-    for m = 1:M
-        if m > 1
-            field = W * field;
-        end
-        phase = reshape(saved.phases(s, m, :), N, 1);
-        field = interp1(knots, amplitudes, phase) .* exp(1i*phase) .* field;
-    end
-    received = abs(reshape(saved.channels(s, :, :), K, N) * field).^2;  % row k is already h_k^H
-    sinr(s, :) = diag(received) ./ (sum(received .* ~eye(K), 2) + model.noise_w);
-    antenna_w = sum(abs(P).^2, 2);
-    total_w = model.static_w + model.chain_w * max(K, nnz(antenna_w)) + sum(antenna_w) / model.eta;
-    ee(s) = model.bandwidth_hz * sum(log1p(sinr(s, :))) / log(2) / total_w;
+S = numel(saved.ee);
+F = numel(model.frequencies);
+N = size(model.atoms_wl, 1);
+L = size(model.W1, 2);
+M = numel(saved.phases) / (S * N);
+K = numel(saved.sinr) / (S * F);
+channels = reshape(saved.channels, S, F, K, N);  % row k is already h_k^H
+precoder = reshape(saved.precoder, S, F, L, K);
+if ~isempty(model.effective)
+    fprintf(['This design has a stack of your own. Its effective channels are taken as saved, ' ...
+        'so the stack and the phases are not checked.\n']);
+    channels = reshape(model.effective, S, F, K, L);
+    M = 0;
 end
+
+% An atom's amplitude and dispersion are linear between the knots, round the turn.
+knots = [model.knots(end) - 2*pi; model.knots; model.knots(1) + 2*pi];
+around = [numel(model.knots), 1:numel(model.knots), 1];
+r = model.reflection;
+t = sqrt(1 - r^2);
+
+sinr = zeros(S, F, K);
+for f = 1:F
+    nu = model.frequencies(f);
+    if M > 1 && strcmp(model.propagation, 'rayleigh_sommerfeld')
+        % Diffraction between two layers, with lengths in wavelengths of the carrier.
+        x = model.atoms_wl(:, 1);
+        y = model.atoms_wl(:, 2);
+        d = sqrt((x - x.').^2 + (y - y.').^2 + model.gap_wl^2);
+        W = model.layer_scale(f) * model.area_wl2 * model.gap_wl ./ d.^2 ...
+            .* (1 ./ (2*pi*d) - 1i*nu) .* exp(2i*pi*nu*d);
+    elseif M > 1
+        % The angular spectrum's integral is saved for each distance in rows and columns.
+        lags = model.layer_lags(:, :, f);
+        row = floor((0:N-1).' / size(lags, 2));
+        column = mod((0:N-1).', size(lags, 2));
+        W = reshape(lags(1 + abs(row - row.') + size(lags, 1) * abs(column - column.')), N, N);
+    end
+    for s = 1:S
+        field = reshape(precoder(s, f, :, :), L, K);
+        if M > 0  % a digital array has no layer, and its chains radiate
+            field = model.W1(:, :, f) * field;
+            phase = reshape(saved.phases(s, :, :), M, N).';
+            atoms = interp1(knots, model.knot_amplitudes(around), phase(:)) .* exp(1i*phase(:)) ...
+                .* interp1(knots, model.dispersion(around, f), phase(:));
+            atoms = reshape(atoms, N, M);
+        end
+        % An atom scatters as [1i*r, t; t, 1i*r] times its value. From the users' side, passes{m} is
+        % what leaves layer m for a wave that meets it, all bounces behind it included.
+        passes = cell(M, 1);
+        behind = 0;
+        for m = M:-1:1
+            if r > 0
+                layer = diag(atoms(:, m));
+                passes{m} = (eye(N) - 1i*r * layer * behind) \ (t * layer);
+                if m > 1
+                    behind = W * (1i*r * layer + t * layer * behind * passes{m}) * W;
+                end
+            else
+                passes{m} = spdiags(atoms(:, m), 0, N, N);
+            end
+        end
+        for m = 1:M
+            if m > 1
+                field = W * field;
+            end
+            field = full(passes{m} * field);
+        end
+        received = abs(reshape(channels(s, f, :, :), K, []) * field).^2;
+        sinr(s, f, :) = diag(received) ./ (sum(received .* ~eye(K), 2) + model.noise_w / F);
+    end
+end
+
+antenna_w = reshape(sum(sum(abs(precoder).^2, 4), 2), S, L);
+total_w = model.static_w + model.chain_w * max(K, sum(antenna_w > 0, 2)) + sum(antenna_w, 2) / model.eta;
+ee = model.bandwidth_hz * sum(mean(log1p(sinr), 2), 3) / log(2) ./ total_w;
+sinr = reshape(sinr, size(saved.sinr));
 
 fprintf('Mean EE %.4f Mbit/J. Largest relative difference from the saved values: EE %.1e, SINR %.1e\n', ...
     mean(ee) / 1e6, max(abs(ee ./ saved.ee - 1)), max(abs(sinr(:) - saved.sinr(:)) ./ (saved.sinr(:) + eps)));

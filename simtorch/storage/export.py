@@ -1,56 +1,101 @@
-"""The design for other tools: `results.mat`, a MATLAB script that checks it, and a CSV of the atoms."""
+"""The design for other tools: `results.mat`, a MATLAB script that checks it, and two CSVs of the atoms."""
 
 from pathlib import Path
 
 import numpy as np
 import scipy.io
-from scipy.constants import speed_of_light
+import scipy.sparse
+import torch
 
 from simtorch.job import Job
-from simtorch.physics.diffraction import feed_matrix, layer_scale
+from simtorch.physics.atoms import Atoms
+from simtorch.physics.diffraction import feed_matrix, layer_lags, layer_scale
+from simtorch.physics.geometry import Geometry
+from simtorch.physics.scenario import Scenario
 from simtorch.result import Result
+from simtorch.storage.atom_lists import write_device, write_phases
 from simtorch.storage.atomic import replacing, write_text
-from simtorch.storage.names import MATLAB_RESULTS, MATLAB_SCRIPT, PHASES
+from simtorch.storage.names import DEVICE, MATLAB_RESULTS, MATLAB_SCRIPT, PHASES
 from simtorch.storage.run_folder import FORMAT_VERSION, arrays
+
+_PASSED_AT_ONCE = 2**20  # channel entries; it bounds the memory
 
 
 def export(folder: Path, job: Job, result: Result) -> None:
+    stored = arrays(job, result)
     with replacing(folder / MATLAB_RESULTS) as temporary, temporary.open("wb") as file:
-        stored = {**arrays(job, result), "model": _model(job), "format_version": FORMAT_VERSION}
-        stored["active_rf"] = result.active_rf.astype(float)  # MATLAB rounds any product with an integer
-        scipy.io.savemat(file, stored, oned_as="column")
+        held = {name: _for_matlab(array) for name, array in stored.items()}
+        scipy.io.savemat(
+            file, {**held, "model": _model(job, result), "format_version": FORMAT_VERSION}, oned_as="column"
+        )
     write_text(folder / MATLAB_SCRIPT, Path(__file__).with_name(MATLAB_SCRIPT).read_text("utf-8"))
-    _write_phases(folder / PHASES, job, result)
+    write_phases(folder / PHASES, job, result.phases)
+    write_device(folder / DEVICE, job.atom, result.phases, stored["device_phases"])
 
 
-def _model(job: Job) -> dict[str, object]:
+def _for_matlab(array: np.ndarray) -> np.ndarray:
+    if array.dtype.kind in "iu":
+        return array.astype(float)  # MATLAB rounds any product with an integer
+    if array.dtype.kind == "U":  # a cell of texts; Octave cuts any that is not ASCII short
+        texts = [text.encode("ascii", "backslashreplace").decode() for text in array.ravel().tolist()]
+        return np.array(texts, object) if array.ndim else np.array(texts[0])
+    return array
+
+
+def _model(job: Job, result: Result) -> dict[str, object]:
     scenario = job.scenario
-    geometry, power = scenario.geometry, scenario.power
     return {
-        "atoms_wl": geometry.atoms().numpy(),
-        "gap_wl": geometry.gap_wl,
-        "area_wl2": geometry.area_wl2,
-        "layer_scale": layer_scale(geometry),
-        "W1": feed_matrix(geometry).numpy(),
-        "amplitudes": np.array(scenario.atoms.table),
+        **_geometry(scenario.geometry),
+        **_atoms(scenario.atoms, len(scenario.geometry.frequencies)),
+        "effective": _effective(scenario, result) if "stack" in scenario.code else [],
         "noise_w": scenario.noise_w,
         "bandwidth_hz": scenario.bandwidth_hz,
-        "static_w": power.static_w,
-        "chain_w": power.chain_w,
-        "eta": power.eta,
+        "static_w": scenario.power.static_w,
+        "chain_w": scenario.power.chain_w,
+        "eta": scenario.power.eta,
     }
 
 
-def _write_phases(path: Path, job: Job, result: Result) -> None:
-    geometry, wavelength_m = job.scenario.geometry, speed_of_light / (job.settings.carrier_ghz * 1e9)
-    atoms_m, gap_m = (geometry.atoms() * wavelength_m).tolist(), geometry.gap_wl * wavelength_m
-    places = [
-        f"{m},{n},{x:.9g},{y:.9g},{(m + 1 - geometry.M) * gap_m:.9g}"
-        for m in range(geometry.M)
-        for n, (x, y) in enumerate(atoms_m)
-    ]
-    with replacing(path) as temporary, temporary.open("w", encoding="ascii", newline="") as file:
-        file.write("sample,layer,atom,x_m,y_m,z_m,phase_rad\n")
-        for sample, phases in enumerate(result.phases):
-            rows = zip(places, phases.ravel().tolist(), strict=True)
-            file.write("".join(f"{sample},{place},{phase!r}\n" for place, phase in rows))
+@torch.no_grad()
+def _effective(scenario: Scenario, result: Result) -> np.ndarray:
+    """What the user's own stack returns, since MATLAB cannot run it."""
+    stack, size = scenario.stack(), max(1, _PASSED_AT_ONCE // result.channels[0].size)
+    channels, phases = (torch.from_numpy(array).split(size) for array in (result.channels, result.phases))
+    return torch.cat(list(map(stack, channels, phases))).resolve_conj().numpy()
+
+
+def _geometry(geometry: Geometry) -> dict[str, object]:
+    """Sub-bands are the last axis, which MATLAB drops where there is only one."""
+    bands, is_stack = geometry.frequencies, geometry.front_end == "sim"
+
+    def by_band(matrices: list[np.ndarray]) -> np.ndarray:
+        return np.stack(matrices, -1) if len(bands) > 1 else matrices[0]
+
+    return {
+        "front_end": geometry.front_end,
+        "propagation": geometry.propagation,
+        "frequencies": np.array(bands),
+        "atoms_wl": geometry.atoms().numpy(),
+        "antennas_wl": geometry.antennas().numpy(),
+        "gap_wl": geometry.gap_wl,
+        "feed_gap_wl": geometry.first_gap_wl,
+        "area_wl2": geometry.area_wl2,
+        "layer_scale": np.array([layer_scale(geometry, nu) if is_stack else 1.0 for nu in bands]),
+        "layer_lags": by_band([layer_lags(geometry, nu).numpy() for nu in bands]) if geometry.M > 1 else [],
+        "W1": (
+            by_band([feed_matrix(geometry, nu).numpy() for nu in bands])
+            if geometry.M
+            else scipy.sparse.identity(geometry.N, format="csc")
+        ),
+    }
+
+
+def _atoms(atoms: Atoms, F: int) -> dict[str, object]:
+    count = len(atoms.knots)
+    return {
+        "amplitudes": np.array(atoms.table),
+        "knots": np.array(atoms.knots),
+        "knot_amplitudes": 10 ** (-atoms.loss_db / 20) * np.array(atoms.amplitudes or [1.0] * count),
+        "dispersion": np.ones((count, F)) if atoms.dispersion is None else np.array(atoms.dispersion).T,
+        "reflection": 0.0 if atoms.reflection_db is None else 10 ** (atoms.reflection_db / 20),
+    }

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from simtorch.errors import InputError
+from simtorch.shell import quoted
 from simtorch.storage.atomic import check_writable, new_name
 
 RUNS, REPORTS = Path("runs"), Path("reports")
@@ -10,6 +11,7 @@ REPORT_MARK = ".report"  # in the folder of a comparison or a study
 SETTINGS, SUMMARY, RESULTS = "settings.yaml", "summary.json", "results.npz"
 INPUTS, CHECKPOINT = "resume-inputs.npz", "last.ckpt"
 MATLAB_RESULTS, MATLAB_SCRIPT, PHASES = "results.mat", "check_design.m", "phases.csv"
+DEVICE = "device.csv"
 EVENTS = "events.out.tfevents.*"
 
 
@@ -32,9 +34,9 @@ def check_free(out: Path) -> None:
     check_writable(out)
     if is_run(out):
         raise InputError(
-            f"out={out} already holds a run. Carry it on with resume={out}, or choose another out."
+            f"out={out} already holds a run. Carry it on with resume={quoted(out)}, or choose another out."
         )
-    for pattern in (SUMMARY, RESULTS, CHECKPOINT, MATLAB_RESULTS, MATLAB_SCRIPT, PHASES, EVENTS):
+    for pattern in (SUMMARY, RESULTS, CHECKPOINT, MATLAB_RESULTS, MATLAB_SCRIPT, PHASES, DEVICE, EVENTS):
         for taken in out.glob(pattern):
             raise InputError(
                 f"out={out} already holds {taken.name}, which a run would replace. Choose another."
