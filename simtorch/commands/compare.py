@@ -10,36 +10,43 @@ from simtorch.commands.train import start
 from simtorch.errors import InputError
 from simtorch.settings.configs import METHODS
 from simtorch.settings.fields import shown
-from simtorch.settings.schema import FIELDS, Settings
+from simtorch.settings.schema import CODE_KEYS, FIELDS, Settings
 from simtorch.storage import names
 from simtorch.storage.atomic import exclusive, new_name
+from simtorch.studies.arrays import ARRAYS, Shifter
 
 BASELINE_KEYS = ("samples", "starts", "rounds", "sdp_backend", "batch_size", "threads")
+_OTHER_KEYS = (*CODE_KEYS, "shifter.power_dbm", "shifter.loss_db")
 
 
 def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     values = defaults | given
-    for key in given.keys() - {"run", "baselines", "study", "out", *BASELINE_KEYS}:
+    for key in given.keys() - {"run", "baselines", "study", "out", "refresh", *_OTHER_KEYS, *BASELINE_KEYS}:
         raise InputError(
             f"{key}={shown(given[key])} has no effect on a comparison, which takes its run's settings. "
             "Add a study, or leave it out."
         )
-    methods = _methods(values["baselines"])
+    methods, shifter = _methods(values["baselines"]), Shifter.of(values)
+    if "phased_array" not in methods:
+        shifter.check_unset("Add phased_array to baselines.")
     changes = {key: given[key] for key in BASELINE_KEYS if given.get(key) is not None}
-    Settings.from_dict(changes)
+    Settings.from_dict(changes | {key: given[key] for key in CODE_KEYS if key in given})
     out = names.report_folder(values["out"], "comparison")
     run = Path(values["run"]).expanduser() if values["run"] else names.newest_run() or _default_run()
     names.check_is_run(run)
 
+    from simtorch.job import named_again
+    from simtorch.reports.comparison.entry import Entry
     from simtorch.reports.comparison.report import publish
     from simtorch.storage.run_folder import read_finished
     from simtorch.studies import baselines
 
     job, result = read_finished(run)
+    job = named_again(job, given)
     count = int(changes.get("samples", len(result.ee)))
     if count > len(result.ee):
         raise InputError(f"samples={count}, but the run has only {len(result.ee)}. Give at most that.")
-    jobs, notes = baselines.plan(job, methods, changes, asked="baselines" in given)
+    jobs, notes = baselines.plan(job, methods, changes, shifter, asked="baselines" in given)
     for method, baseline in jobs.items():
         baselines.check_reusable(out / method, baseline)
     for warning in job.warnings:
@@ -48,21 +55,23 @@ def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     out.mkdir(parents=True, exist_ok=True)
     with exclusive(out), carry_on_with(f"the same command, with out={out}"):
         (out / names.REPORT_MARK).touch()
-        entries = [baselines.Entry(f"{job.settings.method} (run)", baselines.first(result, count))]
+        entries = [Entry(job.settings.method, f"{job.settings.method} (run)", baselines.first(result, count))]
         for position, (method, baseline) in enumerate(jobs.items(), 1):
             label = f"{method} ({position} of {len(jobs)})"
             if not sys.stderr.isatty():
                 print(f"  {label}")
-            entries.append(baselines.Entry(method, baselines.finish(out / method, baseline, label)))
-        print(publish(out, run, job, entries, notes))
+            solved = baselines.finish(out / method, baseline, label, values["refresh"])
+            entries.append(Entry(method, method, solved))
+        print(publish(out, run, job, entries, notes, baselines.of_solving(entries)))
 
 
 def _methods(given: Any) -> list[str]:
     methods = given if isinstance(given, list) else [] if given is None else [given]
     for method in methods:
-        if method not in METHODS:
+        if method not in (*METHODS, *ARRAYS):
+            known = ", ".join((*METHODS, *ARRAYS))
             raise InputError(
-                f"baselines has {shown(method)}, which is no method. Give some of {', '.join(METHODS)}."
+                f"baselines has {shown(method)}, which is no method or array. Give some of {known}."
             )
     return list(dict.fromkeys(methods))
 

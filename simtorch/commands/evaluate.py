@@ -7,8 +7,11 @@ from simtorch.commands import arguments
 from simtorch.commands.compare import BASELINE_KEYS, compare
 from simtorch.commands.exits import short_errors
 from simtorch.commands.study import run_study
+from simtorch.errors import InputError
+from simtorch.settings.fields import shown
 from simtorch.settings.launch import SLURM_KEYS, Launch
 from simtorch.settings.schema import FIELDS
+from simtorch.studies.design.request import BOUNDED
 from simtorch.studies.plan import STUDIES
 
 _USAGE = f"""Compares a run with the baselines, or sweeps a study.
@@ -16,15 +19,23 @@ _USAGE = f"""Compares a run with the baselines, or sweeps a study.
 usage: python evaluate.py [key=value ...]
 
   out=null                    The report's folder: a new one in reports/. The same one carries on
+  refresh=false               Solve again what another version of simtorch solved
+  shifter.power_dbm=null      Consumption of a phased array's shifter: as an atom's, Pmeta_dbm
+  shifter.loss_db=null        Its loss: as a layer's, loss_db
 
 A comparison:
   run=null                    The run folder: the newest in runs/, or else a default run
-  baselines=[sdp,pga,wave,digital]
+  baselines=[sdp,pga,wave,digital]    Any methods, phased_array and digital_array
   samples=null                Compare on the first ones only
+  stack, objective            The run's own code, named again
   For the baselines alone: {", ".join(key for key in BASELINE_KEYS if key != "samples")}
 
 A study takes the keys of train.py. Several values, as in M=2,3,4 or 'M=range(1,6)', sweep a key.
-  study=null                  {", ".join(STUDIES)}, or paper"""
+  study=null                  design, {", ".join(STUDIES)}, or paper"""
+
+_DESIGN = """
+study=design searches M, N, both gaps, and the antennas' layout and pitch. One value pins a key or the
+thickness_wl, several are chosen among, and these bound it:"""
 
 
 def main(argv: list[str] | None = None) -> None:
@@ -33,9 +44,14 @@ def main(argv: list[str] | None = None) -> None:
         defaults = arguments.load("evaluate")
         if {"-h", "--help"} & set(argv):
             launch = {"slurm." * (f.name in SLURM_KEYS) + f.name: f for f in dataclasses.fields(Launch)}
-            print(_USAGE, arguments.settings_help(launch, defaults), sep="\n")
+            print(_USAGE, arguments.settings_help(launch, defaults), _DESIGN, sep="\n")
+            for key in BOUNDED:
+                low, high = (f"{end}.{key}={shown(defaults[f'{end}.{key}'])}" for end in ("min", "max"))
+                print(f"  {low:<28}{high}")
             return
         given = arguments.parse(
             [word for word in argv if word not in ("-m", "--multirun")], [*defaults, *FIELDS]
         )
+        if not isinstance(refresh := given.get("refresh", False), bool):
+            raise InputError(f"refresh={shown(refresh)} is not valid: give true or false.")
         (compare if (defaults | given)["study"] is None else run_study)(defaults, given)

@@ -1,18 +1,28 @@
 """`evaluate.py study=...`."""
 
+import contextlib
+import os
 import shutil
 import sys
-from typing import Any
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from simtorch.commands.arguments import Sweep
 from simtorch.commands.exits import carry_on_with
 from simtorch.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.launch import SLURM_KEYS, Launch
-from simtorch.settings.schema import FIELDS
+from simtorch.settings.rules import check_given
+from simtorch.settings.schema import FIELDS, LIST_KEYS
 from simtorch.storage import names
 from simtorch.storage.atomic import exclusive
+from simtorch.studies.arrays import Shifter
+from simtorch.studies.design.request import DESIGN_KEYS, Request
 from simtorch.studies.plan import PAPER, plan
+
+if TYPE_CHECKING:
+    from simtorch.studies.launch import Launcher
 
 
 def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
@@ -22,42 +32,83 @@ def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
             raise InputError(
                 f"{key} is for a comparison, and has no effect on a study. Leave one of them out."
             )
-    launch, whole_paper = _launch(values, given), values["study"] == "paper"
+    launch = _launch(values, given)
     settings = {key: value for key, value in values.items() if key in FIELDS}
     swept = {key: list(value) for key, value in settings.items() if _is_sweep(key, value)}
     fixed = {key: value for key, value in settings.items() if key not in swept}
-    plans = [plan(name, fixed, swept) for name in (PAPER if whole_paper else [values["study"]])]
+    check_given(settings)
+    if values["study"] == "design":
+        _design(values, Request.of(fixed, swept, defaults, given), launch)
+        return
+    for key in given.keys() & DESIGN_KEYS:
+        raise InputError(f"{key}={shown(given[key])} has no effect without study=design. Leave it out.")
+    _sweep(values, fixed, swept, launch)
+
+
+def _sweep(
+    values: dict[str, Any], fixed: dict[str, Any], swept: dict[str, list[Any]], launch: Launch
+) -> None:
+    whole_paper, shifter = values["study"] == "paper", Shifter.of(values)
+    plans = [plan(name, fixed, swept, shifter) for name in (PAPER if whole_paper else [values["study"]])]
+    if not any(each.has_shifters for each in plans):
+        shifter.check_unset("Add front_end=sim,phased_array.")
     out = names.report_folder(values["out"], values["study"])
 
     from simtorch.reports import page
     from simtorch.reports.sweeps.report import publish
-    from simtorch.studies.launch import solve_all
-    from simtorch.studies.points import lay_out
+    from simtorch.studies.findings import of_sweep
+    from simtorch.studies.points import Site
 
     folders = [out / each.study.name if whole_paper else out for each in plans]
-    grids = list(map(lay_out, plans, folders))
+    grids = [
+        Site(folder, values["refresh"]).grid(each.points) for each, folder in zip(plans, folders, strict=True)
+    ]
     points = [point for grid in grids for point in grid]
     for source in dict.fromkeys(point.source for point in points if point.source):
         print(source)
-    print(f"Study {values['study']} in {out}")
-    out.mkdir(parents=True, exist_ok=True)
-    with exclusive(out), carry_on_with(f"the same command, with out={out}"):
-        (out / names.REPORT_MARK).touch()
-        failures, overview = solve_all(points, launch, out / "jobs"), []
+    with _running(values["study"], out, launch) as launcher:
+        launcher.solve(points)
+        overview = []
         for each, folder, grid in zip(plans, folders, grids, strict=True):
-            text, pieces = publish(folder, each, grid, failures)
+            text, pieces = publish(folder, of_sweep(each, grid, launcher.failures))
             print(f"\n{text}")
             more = page.link("Its table and settings", f"{folder.name}/{page.REPORT}")
             overview += [page.heading(each.study.title), more, *pieces]
         if whole_paper:
             print(f"\nAll studies: {page.write(out, 'The studies of arXiv 2504.15737', overview)}")
-    if failures:
-        sys.exit(f"Error: {len(failures)} of the points failed. The same command with out={out} tries again.")
+
+
+def _design(values: dict[str, Any], request: Request, launch: Launch) -> None:
+    out = names.report_folder(values["out"], "design")
+
+    from simtorch.reports.design.report import publish
+    from simtorch.studies.design.study import DesignStudy
+
+    study = DesignStudy(request, out, values["refresh"])
+    if study.split.source:
+        print(study.split.source)
+    with _running("design", out, launch) as launcher:
+        print(f"\n{publish(out, study.run(launcher))}")
+
+
+@contextlib.contextmanager
+def _running(name: str, out: Path, launch: Launch) -> Iterator["Launcher"]:
+    """Holds the folder and the workers. The command fails at the end if a point has."""
+    from simtorch.studies.launch import Launcher
+
+    print(f"Study {name} in {out}")
+    out.mkdir(parents=True, exist_ok=True)
+    remedy = f"the same command, with out={out}"
+    with exclusive(out), carry_on_with(remedy), Launcher(launch, out / "jobs") as launcher:
+        (out / names.REPORT_MARK).touch()
+        yield launcher
+    if count := len(launcher.failures):
+        sys.exit(f"Error: {count} of the points failed. The same command with out={out} tries again.")
 
 
 def _is_sweep(key: str, value: Any) -> bool:
-    """`M=[2,3]` sweeps as `M=2,3` does, but for the one key whose value is a list."""
-    return isinstance(value, Sweep if key == "user_positions_m" else list)
+    """`M=[2,3]` sweeps as `M=2,3` does, but for the keys whose value is a list."""
+    return isinstance(value, Sweep if key in LIST_KEYS else list)
 
 
 def _launch(values: dict[str, Any], given: dict[str, Any]) -> Launch:
@@ -70,4 +121,6 @@ def _launch(values: dict[str, Any], given: dict[str, Any]) -> Launch:
         raise InputError(
             "launcher=slurm needs sbatch, which is not here. Use a login node, or launcher=local."
         )
+    if launch.launcher == "submitit_local" and os.name == "nt":
+        raise InputError("launcher=submitit_local needs signals that Windows lacks. Use launcher=local.")
     return launch

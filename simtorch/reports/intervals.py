@@ -25,6 +25,8 @@ class Interval(NamedTuple):
 def interval(values: np.ndarray) -> Interval:
     """Student's t. For a paired interval, pass the differences on the same realisations."""
     values = np.asarray(values, float)
+    if not len(values):
+        return Interval(math.nan, math.nan)
     return Interval(float(values.mean()), float(half_width(values.std(), len(values))))
 
 

@@ -24,6 +24,7 @@ th { border-bottom: 2px solid #222 }
 figure { display: inline-block; vertical-align: top; margin: 1rem .5rem 1rem 0; max-width: 100% }
 img { width: 100% }
 figcaption, summary { font-size: 14px; color: #555 }
+pre { white-space: pre-wrap; background: #f4f4f4; padding: .6rem .8rem; font-size: 14px }
 .warning { border-left: 4px solid #d55e00; background: #fdf3ec; padding: .4rem .8rem }
 """
 _PIXELS_A_SCREEN_PIXEL = 2.2
@@ -44,6 +45,10 @@ def heading(text: str) -> str:
 
 def paragraph(text: str) -> str:
     return _tag("p", text)
+
+
+def command(text: str) -> str:
+    return _tag("pre", text)
 
 
 def warning(text: str) -> str:

@@ -22,8 +22,11 @@ _METHODS = {  # the Okabe-Ito colours
     "pga": ("#009E73", "v"),
     "wave": ("#CC79A7", "D"),
     "digital": ("#E69F00", "X"),
+    "sim": ("#000000", "o"),  # as front ends
+    "phased_array": ("#56B4E9", "P"),
+    "digital_array": ("#882255", "d"),
 }
-_MARKERS = "pP<>d*h"  # none is a method's
+_MARKERS = "p<>*h"  # none is a method's
 _QUANTITIES = {
     "M": ("Layers $M$", "$M$", ""),
     "N": ("Atoms a layer $N$", "$N$", ""),
@@ -35,6 +38,10 @@ _QUANTITIES = {
     "sinr_min_db": ("SINR floor", "floor", "dB"),
     "link_gain_db": ("Added link gain", "link gain", "dB"),
     "loss_db": ("Loss a layer", "loss", "dB"),
+    "delay_spread_ns": ("Delay spread", "delay spread", "ns"),
+    "reflection_db": ("Reflection of an atom", "reflection", "dB"),
+    "gap_wl": ("Gap between layers", "gap", "λ"),
+    "feed_gap_wl": ("Gap of the feed", "feed gap", "λ"),
 }
 _SETTINGS: Any = {
     "font.size": 8,
@@ -75,7 +82,7 @@ def drawing(png: Path, width_in: float, height_in: float) -> Iterator[Figure]:
 
 
 def method_look(method: str) -> dict[str, Any]:
-    colour, marker = _METHODS.get(method, ("#56B4E9", "8"))
+    colour, marker = _METHODS.get(method, ("0.5", "8"))
     return {"color": colour, "marker": marker}
 
 
@@ -94,6 +101,8 @@ def axis_label(key: str) -> str:
 def value_label(key: str, value: Any) -> str:
     if key == "method":
         return value
+    if key == "front_end":
+        return "stack" if value == "sim" else value.replace("_", " ")
     if key == "rf_selection":
         return "chains selected" if value else "all chains on"
     if key == "phase_bits":

@@ -26,15 +26,18 @@ def as_text(table: Table) -> str:
 def write_csv(path: Path, rows: Sequence[dict[str, Any]]) -> None:
     """Numbers keep all their digits, NaN is an empty cell, and no text can pass for a formula."""
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    columns = dict.fromkeys(key for row in rows for key in row)  # an older result may lack some
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows({key: _cell(value) for key, value in row.items()} for row in rows)
     write_text(path, text.getvalue())
 
 
-def with_interval(value: Interval, scale: float = 1.0, sign: str = "", digits: int = 3) -> str:
-    half = "" if math.isnan(value.half) else f" ± {value.half * scale:.{digits}f}"
-    return f"{value.mean * scale:{sign}.{digits}f}{half}"
+def with_interval(
+    value: Interval, scale: float = 1.0, sign: str = "", digits: int = 3, form: str = "f"
+) -> str:
+    half = "" if math.isnan(value.half) else f" ± {value.half * abs(scale):.{digits}{form}}"
+    return f"{value.mean * scale:{sign}.{digits}{form}}{half}"
 
 
 def share(part: float) -> str:

@@ -2,98 +2,72 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
-from simtorch.job import amplification_warning
 from simtorch.physics.scenario import Scenario
-from simtorch.reports.intervals import gain, interval
-from simtorch.reports.sweeps.outcomes import Outcome, grouped, swept_keys
-from simtorch.reports.tables import share, with_interval
-from simtorch.studies.points import label
+from simtorch.preflight import amplification_warning
+from simtorch.reports.measure import Measure
+from simtorch.reports.sweeps.outcomes import Outcome, grouped, label, swept_keys
+from simtorch.reports.tables import share
+from simtorch.result import Result
+from simtorch.settings.fields import shown
+from simtorch.studies.choice import NEAR, SIZES, Choice, size
 
-NEAR = 0.05  # of the best served EE
-_SIZES = ("M", "N", "Nx", "Ny")
 _SEARCH_NOISE = 0.01  # a local search's result moves this much with any change of the problem
 
 
-@dataclass(frozen=True)
-class Choice:
-    """Among designs that differ in size alone.
-
-    Args:
-        case: The other swept keys' values.
-        ranked: By served EE, the best first.
-    """
-
-    case: dict[str, Any]
-    ranked: list[Outcome]
-
-    @property
-    def best(self) -> Outcome:
-        return self.ranked[0]
-
-    @property
-    def serves(self) -> bool:
-        return _served(self.best) > 0
-
-    @property
-    def ties(self) -> list[Outcome]:
-        """Those whose paired difference from the best is not shown to be above 0."""
-        best = self.best.result.ee_served
-        return [other for other in self.ranked[1:] if not interval(best - other.result.ee_served).low > 0]
-
-    @property
-    def near(self) -> list[Outcome]:
-        return [other for other in self.ranked if _served(other) >= (1 - NEAR) * _served(self.best)]
-
-    @property
-    def fewest(self) -> Outcome:
-        return min(self.near, key=lambda outcome: outcome.result.settings.M)
-
-    @property
-    def edges(self) -> list[str]:
-        """The sizes of the best beyond which the grid does not look."""
-        found = []
-        for key in ("M", "N"):
-            tried, own = {_size(other, key) for other in self.ranked}, _size(self.best, key)
-            if len(tried) > 1 and (own == max(tried) or 1 < own == min(tried)):
-                found.append(f"{key}={own}")
-        return found
-
-
-def choose(outcomes: Sequence[Outcome]) -> list[Choice]:
-    others = [key for key in swept_keys(outcomes) if key not in _SIZES]
-    groups = grouped(outcomes, others).values()
-    return [Choice(group[0].values(others), sorted(group, key=_served, reverse=True)) for group in groups]
-
-
 def in_words(choice: Choice) -> list[str]:
+    best = choice.best.result
+    beside = [beside_array(best, array.result) for array in choice.arrays]
     if not choice.serves:
-        return [
-            "No design of this grid meets the SINR floors. Lower sinr_min_db, or raise N or link_gain_db."
-        ]
-    best, fewest = choice.best.result, choice.fewest
-    ee, M = with_interval(interval(best.ee_served), 1e-6, digits=2), best.settings.M
-    lines = [
-        f"Build M={M} layer{'s' * (M > 1)} of N={best.settings.N} atoms: {ee} Mbit/J served, "
-        f"outage {share(best.summary()['outage'])}.",
-        f"A paired 95% interval cannot tell these from it: {_names(choice.ties)}."
-        if choice.ties
-        else "A paired 95% interval puts it above every other choice.",
-        f"Fewest layers within {NEAR:.0%} of it: {_names([fewest])} "
-        f"({_served(fewest) / _served(choice.best):.1%} of its served EE).",
-        f"Highest SE among those within {NEAR:.0%}: {_highest_se(choice.near)}. "
-        f"Among all of the grid's designs: {_highest_se(choice.ranked)}.",
-    ]
-    if len(best.ee) == 1:
-        del lines[1]  # `doubts` says why
+        remedy = "Lower sinr_min_db, or raise N or link_gain_db."
+        return [f"No design of this grid meets the SINR floors. {remedy}", *beside]
+    M, kind = best.settings.M, best.settings.front_end.replace("_", " ")
+    what = f"M={M} layer{'s' * (M > 1)} of N={best.settings.N} atoms"
+    first = f"Build {what if kind == 'sim' else f'the {kind} of N={best.settings.N}'}: {achieved(best)}."
     if len(choice.ranked) == 1:
-        return [lines[0], "It is the grid's only design. Sweep M to compare."]
-    for_each = {_size(outcome, "N"): outcome for outcome in reversed(choice.ranked) if _served(outcome)}
-    if len(for_each) > 1:
+        return [
+            first,
+            f"It is the grid's only design. Sweep {'M' if kind == 'sim' else 'N'} to compare.",
+            *beside,
+        ]
+    lines = [first]
+    if len(best.ee) > 1:  # otherwise `doubts` says why
+        lines.append(
+            f"A paired 95% interval cannot tell these from it: {_names(choice.ties)}."
+            if choice.ties
+            else "A paired 95% interval puts it above every other choice."
+        )
+    if kind == "sim":
+        lines.append(f"Fewest layers within {NEAR:.0%} of it: {_fewest(choice)}.")
+    lines.append(
+        f"Highest SE among those within {NEAR:.0%}: {_highest_se(choice.near)}. "
+        f"Among all of the grid's designs: {_highest_se(choice.ranked)}."
+    )
+    for_each = {size(one, "N"): one for one in reversed(choice.ranked) if one.result.feasible.any()}
+    if len(for_each) > 1 and kind == "sim":
         lines.append(f"Best for each N: {_names([for_each[N] for N in sorted(for_each)])}.")
-    return lines
+    return [*lines, *beside]
+
+
+def achieved(result: Result) -> str:
+    measure = Measure.of(result.settings)
+    amount = measure.amount(measure.mean(result))
+    value = f"{amount} served" if measure.name == "EE" else f"{measure.phrase} {amount}"
+    return f"{value}, outage {share(result.summary()['outage'])}"
+
+
+def beside_array(stack: Result, array: Result) -> str:
+    """How an array fares against a stack on the same realisations."""
+    measure = Measure.of(stack.settings)
+    if measure.beats(array, stack) or measure.beats(stack, array):
+        verdict = "It beats the stack" if measure.beats(array, stack) else "The stack beats it"
+    else:
+        verdict = "A paired 95% interval cannot tell it from the stack"
+    both = not measure.signed or (stack.feasible & array.feasible).any()
+    difference = f" ({measure.amount(measure.difference(array, stack), '+')} for the array)" if both else ""
+    kind = array.settings.front_end.replace("_", " ")
+    return f"A {kind} of N={array.settings.N}: {achieved(array)}. {verdict}{difference}."
 
 
 def doubts(choice: Choice) -> list[str]:
@@ -107,18 +81,33 @@ def doubts(choice: Choice) -> list[str]:
     return found
 
 
+def held_fixed(outcomes: Sequence[Outcome]) -> list[str]:
+    """A note, if more layers mean smaller gaps."""
+    stacks = [one.result.settings for one in outcomes if one.result.settings.front_end == "sim"]
+    if len({settings.M for settings in stacks}) < 2 or any(settings.gap_wl for settings in stacks):
+        return []
+    thickness = " or ".join(dict.fromkeys(shown(settings.thickness_wl) for settings in stacks))
+    return [
+        f"This study holds the thickness fixed at {thickness} wavelengths, so more layers also bring the "
+        "first one closer to the antennas. gap_wl holds the gap instead, and study=design searches the gaps."
+    ]
+
+
 def as_row(choice: Choice) -> dict[str, Any]:
     """A row of best_layers.csv. Where no design meets the floors, it names none."""
     best = choice.best.result
     named = {
         "M": best.settings.M,
         "N": best.settings.N,
-        "tied_M": " ".join(map(str, sorted({_size(other, "M") for other in [choice.best, *choice.ties]}))),
-        "fewest_M": _size(choice.fewest, "M"),
+        "tied_M": " ".join(map(str, sorted({size(other, "M") for other in [choice.best, *choice.ties]}))),
+        "fewest_M": size(choice.fewest, "M"),
         "at_edge": bool(choice.edges),
         "amplifies": choice.best.amplifies,
     }
     measured = {key: best.summary()[key] for key in ("ee_served", "outage")}
+    measured["objective_served"] = choice.measure.mean(best).mean
+    for array in choice.arrays:
+        measured[f"{array.result.settings.front_end}_served"] = choice.measure.mean(array.result).mean
     return choice.case | (named if choice.serves else dict.fromkeys(named, "")) | measured
 
 
@@ -129,30 +118,34 @@ def falls(outcomes: Sequence[Outcome]) -> list[str]:
         for group in grouped(outcomes, [key for key in keys if key != limit]).values():
             rising = [outcome for _, (outcome, *_) in sorted(grouped(group, [limit]).items())]
             for lower, higher in itertools.pairwise(rising):
-                change, settings = (
-                    gain(higher.result.ee_served, lower.result.ee_served),
-                    higher.result.settings,
-                )
-                if change.high < -_SEARCH_NOISE and settings.objective == "ee" and settings.csi == "perfect":
+                measure = higher.measure
+                change, base = measure.difference(higher.result, lower.result), measure.mean(lower.result)
+                if base.mean and change.high < -_SEARCH_NOISE * abs(base.mean) and _informed(higher):
                     found.append(
-                        f"served EE falls by {-change.mean:.1%} from {label(lower.values([limit]))} to "
-                        f"{higher.point.label}. The search stopped short there; raise starts."
+                        f"{measure.phrase} {'falls' if measure.scale > 0 else 'rises'} by "
+                        f"{-change.mean / abs(base.mean):.1%} from {label(lower.at([limit]))} to "
+                        f"{higher.label}. The search stopped short there; raise starts."
                     )
     return found
 
 
-def _served(outcome: Outcome) -> float:
-    return float(outcome.result.ee_served.mean())
+def _informed(outcome: Outcome) -> bool:
+    return outcome.result.settings.csi == "perfect"
 
 
-def _size(outcome: Outcome, key: str) -> int:
-    return outcome.result.settings.size(key)
+def _fewest(choice: Choice) -> str:
+    measure, fewest = choice.measure, choice.fewest
+    own, best = measure.mean(fewest.result), measure.mean(choice.best.result)
+    if measure.signed or not best.mean:
+        return f"{_names([fewest])} ({measure.phrase} {measure.amount(own)})"
+    return f"{_names([fewest])} ({own.mean / best.mean:.1%} of its {measure.phrase})"
 
 
 def _names(outcomes: Sequence[Outcome]) -> str:
     def name(outcome: Outcome) -> str:
-        M, N, Nx, Ny = (_size(outcome, key) for key in _SIZES)
-        return f"M={M} N={N}" + f" ({Nx} x {Ny})" * (Nx != Ny) + " (model amplifies)" * outcome.amplifies
+        M, N, Nx, Ny = (size(outcome, key) for key in SIZES)
+        layers = f"M={M} " * (outcome.result.settings.front_end == "sim")
+        return f"{layers}N={N}" + f" ({Nx} x {Ny})" * (Nx != Ny) + " (model amplifies)" * outcome.amplifies
 
     return ", ".join(map(name, outcomes))
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,41 +9,44 @@ import numpy as np
 
 from simtorch.errors import InputError
 from simtorch.job import Job
+from simtorch.reports.comparison.entry import Entry
+from simtorch.reports.sweeps.outcomes import by_other_code
 from simtorch.result import Result
 from simtorch.settings.fields import shown
-from simtorch.settings.rules import BUDGET_KEYS, essentials, refusal, resolve
+from simtorch.settings.refusals import refusal
+from simtorch.settings.rules import BUDGET_KEYS, resolve
 from simtorch.storage import names, run_folder
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A row of the comparison. The run comes first."""
-
-    label: str
-    result: Result
-
-    @property
-    def method(self) -> str:
-        return self.result.settings.method
+from simtorch.studies import arrays
+from simtorch.studies.points import deciding
 
 
 def plan(
-    job: Job, methods: Sequence[str], changes: Mapping[str, Any], asked: bool
+    job: Job, wanted: Sequence[str], changes: Mapping[str, Any], shifter: arrays.Shifter, asked: bool
 ) -> tuple[dict[str, Job], list[str]]:
-    """Each baseline's job, with its own budget, and a note on each that is left out.
+    """Each baseline's job, with its own budget, and notes on those that are arrays or are left out.
 
     Args:
         changes: Settings for the baselines alone.
-        asked: The user named the methods, so one that cannot honour the run's settings is an error.
+        asked: The user named the baselines, so one that cannot honour the run's settings is an error.
     """
     jobs, notes = {}, []
-    for method in methods:
-        settings = job.settings.replace({**dict.fromkeys(BUDGET_KEYS), **changes, "method": method})
-        if not asked and (reason := refusal(settings)):
+    for name in wanted:
+        if name in arrays.ARRAYS:
+            own, base = arrays.in_place_of(job.settings, name, shifter), _without_stack(job)
+        else:
+            own, base = job.settings.replace({"method": name}), job
+        settings = own.replace({**dict.fromkeys(BUDGET_KEYS), **changes})
+        if settings.engine == "kernel":  # the run's choice, which most methods do not have
+            settings = settings.replace({"engine": "auto"})
+        if reason := refusal(settings, base.limited):
+            if asked:
+                raise InputError(reason)
             notes.append(f"{reason.partition('. ')[0]}, and is left out.")
             continue
         settings = resolve(settings, job.channels.shape)
-        jobs[method] = dataclasses.replace(job, settings=settings, channels=job.channels[: settings.samples])
+        jobs[name] = dataclasses.replace(base, settings=settings, channels=job.channels[: settings.samples])
+        if name in arrays.ARRAYS:
+            notes.append(arrays.described(settings))
     return jobs, notes
 
 
@@ -54,31 +56,73 @@ def check_reusable(folder: Path, job: Job) -> None:
         names.check_free(folder)
         return
     stored = run_folder.read_job(folder)
-    had, wanted = essentials(stored.settings), essentials(job.settings)
+    had, wanted = deciding(stored), deciding(job)
     differences = [
-        f"{key}={shown(had[key])}, not {shown(wanted[key])}" for key in had if had[key] != wanted[key]
+        f"other code as its {key}"
+        if key in job.digests or key in stored.digests
+        else f"{key}={shown(had[key])}, not {shown(wanted[key])}"
+        for key in had
+        if had[key] != wanted[key]
     ]
-    for name, words in (("channels", "other channels"), ("amplitudes", "another atom_response")):
-        if not np.array_equal(getattr(stored, name), getattr(job, name)):
-            differences.append(words)
+    if not np.array_equal(stored.channels, job.channels):
+        differences.append("other channels")
+    if len({one.atom and one.atom.fingerprint() for one in (stored, job)}) > 1:
+        differences.append("another atom_response")
     if differences:
         raise InputError(f"{folder} holds a baseline with {differences[0]}. Choose another out.")
 
 
-def finish(folder: Path, job: Job, label: str) -> Result:
-    """The baseline's result, solving only what is left of it."""
+def finish(folder: Path, job: Job, label: str, refresh: bool) -> Result:
+    """The baseline's result, solving only what is left of it.
+
+    Args:
+        refresh: A result that other code solved does not count.
+    """
     if names.is_finished(folder):
-        return run_folder.read_finished(folder)[1]
+        result = run_folder.read_finished(folder)[1]
+        if not (refresh and by_other_code(result)):
+            return result
+        _start_again(folder, job)
     from simtorch.training.run import train  # Lightning takes seconds to load
 
     if not names.is_run(folder):
         run_folder.create(folder, job)
     stored = run_folder.read_job(folder)  # its batch_size is that of its checkpoint
-    return train(folder, stored, label)
+    return train(folder, dataclasses.replace(stored, code=job.code), label)
 
 
 def first(result: Result, count: int) -> Result:
     """The first realisations, with their share of the time. The curves stay those of the whole run."""
-    arrays = {key: value[:count] for key, value in vars(result).items() if isinstance(value, np.ndarray)}
-    changes: dict[str, Any] = {**arrays, "solve_seconds": result.solve_seconds * count / len(result.ee)}
+    parts = {key: value[:count] for key, value in vars(result).items() if isinstance(value, np.ndarray)}
+    changes: dict[str, Any] = {**parts, "solve_seconds": result.solve_seconds * count / len(result.ee)}
     return result if count == len(result.ee) else dataclasses.replace(result, **changes)
+
+
+def of_solving(entries: Sequence[Entry]) -> list[str]:
+    """What the searches had to tell, and which results this version of simtorch did not solve."""
+    run, *others = entries
+    found = list(dict.fromkeys(notice for entry in entries for notice in entry.result.notices))
+    if by_other_code(run.result):
+        found.append(
+            "the run was solved by another version of simtorch, whose results may differ from this one's. "
+            "Train it again to compare like with like."
+        )
+    if old := [entry.name for entry in others if by_other_code(entry.result)]:
+        found.append(
+            f"another version of simtorch solved {', '.join(old)}, and its results may differ from this "
+            "one's. The same command with refresh=true solves them again."
+        )
+    return found
+
+
+def _without_stack(job: Job) -> Job:
+    code = {key: value for key, value in job.code.items() if key != "stack"}
+    return dataclasses.replace(job, atom=None, code=code, warnings=())
+
+
+def _start_again(folder: Path, job: Job) -> None:
+    """In an order that leaves a finished or a resumable run, wherever it is cut short."""
+    for path in [folder / names.CHECKPOINT, *folder.glob(names.EVENTS)]:
+        path.unlink(missing_ok=True)
+    run_folder.create(folder, job)
+    (folder / names.SUMMARY).unlink()

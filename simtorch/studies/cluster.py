@@ -12,7 +12,7 @@ from simtorch.errors import InputError
 from simtorch.search import cores
 from simtorch.settings.launch import Launch
 from simtorch.studies.points import Point, load
-from simtorch.studies.workers import solve_points
+from simtorch.studies.workers import Workers
 
 _SLURM_JOBS = 32
 _SLURM_POLL_S, _LOCAL_POLL_S = 10.0, 0.5  # a cluster's controller is shared
@@ -55,7 +55,8 @@ def submit(points: Sequence[Point], launch: Launch, logs: Path) -> Iterator[tupl
 
 
 def _solve_share(points: list[Point], workers: int) -> dict[Path, str | None]:
-    return {point.folder: failure for point, failure in solve_points(points, workers, 1)}
+    with contextlib.closing(Workers(workers)) as pool:
+        return {point.folder: failure for point, failure in pool.solve(points, 1)}
 
 
 def _queued(jobs: Sequence[submitit.Job]) -> set[str]:

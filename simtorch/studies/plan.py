@@ -11,8 +11,10 @@ import yaml
 from simtorch.errors import InputError
 from simtorch.settings.configs import CONFIGS
 from simtorch.settings.fields import shown
-from simtorch.settings.rules import check_early, refusal
+from simtorch.settings.refusals import refusal
+from simtorch.settings.rules import check_early
 from simtorch.settings.schema import Settings
+from simtorch.studies import arrays
 
 PAPER = ("convergence", "antennas", "power_qos", "antenna_power", "layers", "meta_power")
 STUDIES = tuple(sorted(path.stem for path in (CONFIGS / "study").glob("*.yaml")))
@@ -26,7 +28,7 @@ class Study:
     Args:
         settings: What holds at every point.
         grid: The swept keys. The first that has several values runs along x.
-        figures: Any of `ee`, `se`, `rounds` and `map`.
+        figures: Any of `ee`, `se`, `rounds`, `map` and `versus`.
         panels: The key that gets a panel for each value.
         recommend: End by saying which M and N to build.
     """
@@ -45,24 +47,36 @@ class Plan:
     """A study as the user has changed it.
 
     Args:
-        keys: The grid's keys, swept or pinned to one value.
-        points: The settings of each point, not yet resolved.
+        points: Each one's values of the grid's keys, and its settings, not yet resolved.
         notes: On methods that are left out.
     """
 
     study: Study
-    keys: tuple[str, ...]
-    points: tuple[Settings, ...]
+    points: tuple[tuple[dict[str, Any], Settings], ...]
     notes: tuple[str, ...]
 
+    @property
+    def has_shifters(self) -> bool:
+        """Whether a phased array stands beside a stack."""
+        return {"sim", "phased_array"} <= {settings.front_end for _, settings in self.points}
 
-def plan(name: str, fixed: Mapping[str, Any], swept: Mapping[str, list[Any]]) -> Plan:
+
+def plan(
+    name: str,
+    fixed: Mapping[str, Any],
+    swept: Mapping[str, list[Any]],
+    shifter: arrays.Shifter = arrays.AS_ATOMS,
+) -> Plan:
     """The user's `fixed` values pin a key of the grid, and `swept` ones replace it or add to it."""
     if name not in STUDIES:
-        raise InputError(f"study={shown(name)} is not valid: give one of {', '.join(STUDIES)}, paper.")
+        raise InputError(
+            f"study={shown(name)} is not valid: give one of design, {', '.join(STUDIES)}, paper."
+        )
     study = Study(name=name, **yaml.safe_load((CONFIGS / "study" / f"{name}.yaml").read_text("utf-8")))
     given = {key: value for key, value in {**fixed, **swept}.items() if value is not None}
     shared, grid = {**study.settings, **fixed}, dict(study.grid)
+    if "thickness_wl" in given:  # in place of the study's gaps
+        shared = {key: value for key, value in shared.items() if key in given or not key.endswith("gap_wl")}
     if "data.path" in given or {"Nx", "Ny"} <= given.keys():  # N is the file's, or the product
         shared["N"] = fixed.get("N")
         if "N" in grid:
@@ -70,17 +84,19 @@ def plan(name: str, fixed: Mapping[str, Any], swept: Mapping[str, list[Any]]) ->
     grid |= {key: [fixed[key]] for key in grid if key in fixed} | dict(swept)
     _check_grid(grid)
     points, notes = {}, dict[str, None]()
-    for values in itertools.product(*grid.values()):
-        point = dict(zip(grid, values, strict=True))
-        settings = Settings.from_dict(shared | point)
+    for combination in itertools.product(*grid.values()):
+        settings = Settings.from_dict(shared | dict(zip(grid, combination, strict=True)))
         if settings.csi == "statistical":
             raise InputError("A study cannot honour csi=statistical. Use train.py -m to sweep it.")
+        key, values = repr(settings), {key: settings.to_dict()[key] for key in grid}
+        if settings.front_end != "sim" and "sim" in grid.get("front_end", ()):
+            settings = arrays.in_place_of(settings, settings.front_end, shifter)
         if "method" not in given and len(grid.get("method", ())) > 1 and (reason := refusal(settings)):
             notes[f"{reason.partition('. ')[0]}, and is left out."] = None
             continue
         check_early(settings)
-        points[repr(settings)] = settings  # a value that is given twice is one point
-    return Plan(study, tuple(grid), tuple(points.values()), tuple(notes))
+        points[key] = values, settings  # a value that is given twice is one point
+    return Plan(study, tuple(points.values()), tuple(notes))
 
 
 def _check_grid(grid: Mapping[str, list[Any]]) -> None:

@@ -4,31 +4,34 @@ import dataclasses
 import functools
 import hashlib
 import json
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simtorch.channels.files import read_channels
+from simtorch.channels.files import ChannelFile, read_channels
 from simtorch.errors import InputError
 from simtorch.job import Job, prepare
+from simtorch.reports.sweeps.outcomes import Outcome, by_other_code, label
 from simtorch.result import Result
 from simtorch.search import solve
-from simtorch.settings.fields import shown
+from simtorch.settings.data import DataSettings
 from simtorch.settings.rules import essentials
 from simtorch.settings.schema import FIELDS, Settings
 from simtorch.storage import names, run_folder
 from simtorch.storage.atomic import exclusive
-from simtorch.studies.plan import Plan
 
 
 @dataclass(frozen=True)
 class Point:
-    """One combination of the grid's values.
+    """One combination of a study's values.
 
     Args:
-        values: Of the grid's keys.
+        values: Of the keys that the study varies.
         settings: As they were given.
         fingerprint: Of the resolved settings, and of the contents of the files that they name.
+        refresh: A result that other code solved does not count.
+        skip: Its realisations come after so many of its file's.
     """
 
     values: dict[str, Any]
@@ -37,40 +40,56 @@ class Point:
     folder: Path
     warnings: tuple[str, ...]
     source: str | None
+    samples: int
+    refresh: bool
+    skip: int
 
     @property
     def label(self) -> str:
         return label(self.values)
 
 
-def label(values: dict[str, Any]) -> str:
-    return " ".join(f"{key}={shown(value)}" for key, value in values.items())
+class Site:
+    """Lays out points in a study's folder. It writes nothing."""
 
+    def __init__(self, out: Path, refresh: bool = False) -> None:
+        self.out, self.refresh = out, refresh
+        self.read = functools.lru_cache(maxsize=1)(read_channels)
 
-def lay_out(plan: Plan, out: Path) -> list[Point]:
-    """Prepares every point once, so that whatever is wrong shows before any is solved. Writes nothing."""
-    read, points, counts = functools.lru_cache(maxsize=1)(read_channels), [], set()
-    for settings in plan.points:
-        job = prepare(settings, read=read)
+    def point(self, values: dict[str, Any], settings: Settings, skip: int = 0) -> Point:
+        """Prepares it once, so that whatever is wrong shows before it is solved."""
+        job = prepare(settings, read=_skipping(self.read, skip))
         resolved, mark = job.settings.to_dict(), fingerprint(job)
-        values = {key: resolved[key] for key in plan.keys}
+        kind = f"{settings.method}_M{settings.M}" if settings.front_end == "sim" else settings.front_end
         # The name does not depend on the grid, so that another grid finds the point too.
-        folder = out.absolute() / "points" / f"{settings.method}_M{settings.M}_N{job.settings.N}_{mark}"
-        points.append(Point(values, settings, mark, folder, job.warnings, job.source))
-        counts.add(len(job.channels))
-    if len(counts) > 1:
-        raise InputError(f"The points differ in their realisations. Give samples={min(counts)} or fewer.")
-    return points
+        folder = self.out.absolute() / "points" / f"{kind}_N{job.settings.N}_{mark}"
+        values = {key: resolved[key] if value is None else value for key, value in values.items()}
+        return Point(
+            values, settings, mark, folder, job.warnings, job.source, len(job.channels), self.refresh, skip
+        )
+
+    def grid(self, grid: Sequence[tuple[dict[str, Any], Settings]]) -> list[Point]:
+        points = [self.point(values, settings) for values, settings in grid]
+        if len(counts := {point.samples for point in points}) > 1:
+            raise InputError(f"The points differ in their realisations. Give samples={min(counts)} or fewer.")
+        return points
+
+
+def deciding(job: Job) -> dict[str, Any]:
+    """The settings that decide a job's result. The user's code counts by its name and text, not its path."""
+    values = essentials(job.settings)
+    values["subcarriers"] = None if values["subcarriers"] == 1 else values["subcarriers"]  # as in format 1
+    return values | job.digests
 
 
 def fingerprint(job: Job) -> str:
     """Defaults are left out of it, so that a setting which a later release adds does not change it."""
-    changed = {key: value for key, value in essentials(job.settings).items() if value != FIELDS[key].default}
+    changed = {key: value for key, value in deciding(job).items() if value != FIELDS[key].default}
     digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode())
     if job.settings.data.path is not None:
         digest.update(b"channels" + job.channels.astype("<c16").tobytes())
-    if job.amplitudes is not None:  # in single precision: interpolation may round otherwise elsewhere
-        digest.update(b"atoms" + job.amplitudes.astype("<f4").tobytes())
+    if job.atom is not None:
+        digest.update(b"atoms" + job.atom.fingerprint())
     return digest.hexdigest()[:16]
 
 
@@ -84,10 +103,16 @@ def load(point: Point) -> Result | None:
         raise
     except InputError:
         return None
-    if fingerprint(job) != point.fingerprint:
+    if fingerprint(job) != point.fingerprint or (point.refresh and by_other_code(result)):
         return None
-    dropped: dict[str, Any] = {key: getattr(result, key)[:0].copy() for key in ("channels", "phases")}
+    large = ("channels", "phases", "precoder")
+    dropped: dict[str, Any] = {key: getattr(result, key)[:0].copy() for key in large}
     return dataclasses.replace(result, **dropped)
+
+
+def outcome(point: Point) -> Outcome | None:
+    result = load(point)
+    return None if result is None else Outcome(point.values, result, point.folder.name)
 
 
 def finish(point: Point, threads: int) -> None:
@@ -96,10 +121,18 @@ def finish(point: Point, threads: int) -> None:
     with exclusive(point.folder, wait=True):
         if load(point) is not None:
             return
-        job = prepare(point.settings.replace({"threads": threads}))
+        job = prepare(point.settings.replace({"threads": threads}), read=_skipping(read_channels, point.skip))
         if fingerprint(job) != point.fingerprint:
             raise InputError("a file that it reads has changed since the study began")
         result = solve(job)
         (point.folder / names.SUMMARY).unlink(missing_ok=True)
         run_folder.write_settings(point.folder, job.settings)
         run_folder.write_result(point.folder, job, result)
+
+
+def _skipping(read: Callable[..., ChannelFile], skip: int) -> Callable[..., ChannelFile]:
+    def later(data: DataSettings, *, samples: int, **sizes: Any) -> ChannelFile:
+        file = read(data, samples=skip + samples, **sizes)
+        return dataclasses.replace(file, channels=file.channels[skip:])
+
+    return later if skip else read

@@ -3,10 +3,13 @@
 An executor's pool would not do: it fails every waiting task when the system kills one worker.
 """
 
+import contextlib
+import itertools
 import multiprocessing
 import os
 import signal
 import threading
+import traceback
 from collections import deque
 from collections.abc import Iterator, Sequence
 from multiprocessing.connection import wait
@@ -15,64 +18,100 @@ from typing import Any
 from simtorch.errors import InputError
 from simtorch.studies.points import Point, finish
 
-
-def solve_points(points: Sequence[Point], workers: int, threads: int) -> Iterator[tuple[Point, str | None]]:
-    """Yields each point as it ends, with why it failed or None."""
-    waiting, context = deque(points), multiprocessing.get_context("spawn")
-    busy: dict[Any, tuple[Any, Point]] = {}
-    try:
-        while waiting or busy:
-            while waiting and len(busy) < workers:
-                ours, theirs = context.Pipe()
-                process = context.Process(target=_serve, args=(theirs, waiting[0], threads), daemon=True)
-                process.start()
-                theirs.close()
-                busy[ours] = process, waiting.popleft()
-            for pipe in wait(list(busy)):
-                process, point = busy.pop(pipe)
-                yield point, _answer(pipe, process, waiting, busy)
-    finally:
-        for pipe, (process, _) in busy.items():
-            _end(pipe, process)
+_MOST_WAITED = 60  # Windows cannot wait on many more pipes at once
+_TURN_S = 0.02
 
 
-def _answer(pipe: Any, process: Any, waiting: deque[Point], busy: dict[Any, tuple[Any, Point]]) -> str | None:
-    """Takes a worker's answer, and hands it the next point or ends it."""
-    try:
-        failure = pipe.recv()
-    except (EOFError, OSError):
+class Workers:
+    """Up to `count` processes. They last until `close`, since starting one costs more than a small point."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._processes: dict[Any, Any] = {}  # by our end of their pipes
+
+    def solve(self, points: Sequence[Point], threads: int) -> Iterator[tuple[Point, str | None]]:
+        """Yields each point as it ends, with why it failed or None."""
+        waiting, busy = deque(points), dict[Any, Point]()
+        try:
+            self._hand_out(waiting, busy, threads)
+            while busy:
+                ended = [(busy.pop(pipe), self._answer(pipe)) for pipe in _ready(list(busy))]
+                self._hand_out(waiting, busy, threads)
+                yield from ended
+        finally:
+            for pipe in busy:
+                self._end(pipe)
+
+    def close(self) -> None:
+        for pipe in list(self._processes):
+            self._end(pipe)
+
+    def _hand_out(self, waiting: deque[Point], busy: dict[Any, Point], threads: int) -> None:
+        while waiting and len(busy) < self.count:
+            idle = next((pipe for pipe in self._processes if pipe not in busy), None)
+            if idle is None:
+                busy[self._start(waiting[0], threads)] = waiting[0]
+            else:
+                try:
+                    idle.send((waiting[0], threads))
+                except OSError:  # it has died since its last point
+                    self._end(idle)
+                    continue
+                busy[idle] = waiting[0]
+            waiting.popleft()
+
+    def _start(self, point: Point, threads: int) -> Any:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(theirs, point, threads), daemon=True)
+        process.start()
+        theirs.close()
+        self._processes[ours] = process
+        return ours
+
+    def _answer(self, pipe: Any) -> str | None:
+        try:
+            return pipe.recv()
+        except (EOFError, OSError):
+            process = self._processes[pipe]
+            process.join()
+            self._end(pipe)
+            return f"its process ended with status {process.exitcode}; if memory ran out, lower workers"
+
+    def _end(self, pipe: Any) -> None:
+        process = self._processes.pop(pipe)
+        process.kill()
         process.join()
         pipe.close()
-        return f"its process ended with status {process.exitcode}; if memory ran out, lower workers"
-    try:
-        pipe.send(waiting[0])
-        busy[pipe] = process, waiting.popleft()
-    except (IndexError, OSError):  # nothing is left, or it has died since
-        _end(pipe, process)
-    return failure
 
 
-def _end(pipe: Any, process: Any) -> None:
-    process.kill()
-    process.join()
-    pipe.close()
+def _ready(pipes: list[Any]) -> list[Any]:
+    """Waits until some have an answer."""
+    groups = [pipes[start : start + _MOST_WAITED] for start in range(0, len(pipes), _MOST_WAITED)]
+    # Never without a time limit: on Windows, Ctrl-C would not end the wait.
+    answers = (wait(group, _TURN_S if len(groups) > 1 else 0.5) for group in itertools.cycle(groups))
+    return next(filter(None, answers))
 
 
 def _serve(pipe: Any, point: Point, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    while True:
-        failure = None
-        try:
-            finish(point, threads)
-        except Exception as error:
-            plain = isinstance(error, InputError | OSError)
-            failure = str(error) if plain else f"{type(error).__name__}: {error}"
-        try:
-            pipe.send(failure)
-            point = pipe.recv()
-        except (EOFError, OSError):
-            return
+    with contextlib.suppress(EOFError, OSError):
+        while True:
+            pipe.send(_attempt(point, threads))
+            point, threads = pipe.recv()
+
+
+def _attempt(point: Point, threads: int) -> str | None:
+    """Why it failed, in one line. For an exception in the user's code, the traceback follows."""
+    try:
+        finish(point, threads)
+    except Exception as error:
+        named = f"{type(error).__name__}: {error}".partition("\n")[0]
+        if getattr(error, "from_user", False):
+            return f"{named}\n{traceback.format_exc()}"
+        return " ".join(str(error).split()) if isinstance(error, InputError | OSError) else named
+    return None
 
 
 def _die_with_parent() -> None:

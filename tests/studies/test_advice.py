@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 
 from simtorch import Result
@@ -7,7 +5,7 @@ from simtorch.reports.sweeps.outcomes import Outcome
 from simtorch.settings.rules import resolve
 from simtorch.settings.schema import Settings
 from simtorch.studies import advice
-from simtorch.studies.points import Point
+from simtorch.studies.choice import choose
 
 LUCK = np.array([-3.0, 3.0, -1.0, 1.0])  # shared by all points, so only a paired interval sees past it
 
@@ -17,11 +15,11 @@ def outcome(ee, se=1.0, feasible=True, **values):
     arrays = dict.fromkeys(("channels", "phases", "precoder", "active_rf", "sinr"), nothing)
     scores = {"ee": (LUCK + ee) * 1e6, "se": nothing + se, "feasible": np.full(4, feasible)}
     result = Result(settings=settings, **arrays, **scores, history={}, solve_seconds=0, stopped="")
-    return Outcome(Point(values, settings, "", Path(), (), None), result)
+    return Outcome(values, result)
 
 
 def test_the_recommendation():
-    (choice,) = advice.choose(
+    (choice,) = choose(
         [
             outcome(20, M=1, feasible=False),
             outcome(9.4, M=2),
@@ -40,19 +38,19 @@ def test_the_recommendation():
 
 
 def test_it_warns_at_the_edge_and_where_the_model_amplifies():
-    edge, amplifies = advice.doubts(*advice.choose([outcome(9, M=3), outcome(10, M=10)]))
+    edge, amplifies = advice.doubts(*choose([outcome(9, M=3), outcome(10, M=10)]))
     assert "edge of the grid, M=10" in edge and "amplifies" in amplifies
-    assert advice.doubts(*advice.choose([outcome(10, M=1), outcome(9, M=2)])) == []
+    assert advice.doubts(*choose([outcome(10, M=1), outcome(9, M=2)])) == []
 
 
 def test_nothing_is_recommended_where_nothing_is_served():
-    (choice,) = advice.choose([outcome(9, M=M, feasible=False) for M in (1, 2)])
+    (choice,) = choose([outcome(9, M=M, feasible=False) for M in (1, 2)])
     assert advice.in_words(choice)[0].startswith("No design")
 
 
 def test_other_swept_keys_get_an_answer_each():
     grid = [outcome(10 - loss * M + M / 2, M=M, loss_db=loss) for M in (1, 2) for loss in (0, 1)]
-    assert [(choice.case, choice.best.result.settings.M) for choice in advice.choose(grid)] == [
+    assert [(choice.case, choice.best.result.settings.M) for choice in choose(grid)] == [
         ({"loss_db": 0}, 2),
         ({"loss_db": 1}, 1),
     ]

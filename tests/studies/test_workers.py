@@ -1,17 +1,19 @@
+import contextlib
 import multiprocessing
 
 from simtorch.studies.plan import PAPER, plan
-from simtorch.studies.points import lay_out, load
-from simtorch.studies.workers import solve_points
+from simtorch.studies.points import Site, load
+from simtorch.studies.workers import Workers
 
 
 def test_a_worker_that_dies_costs_only_its_own_point(tmp_path):
     grid = plan("layers", {"N": 16, "samples": 16}, {"M": [1, 8, 2]})
-    points, failed = lay_out(grid, tmp_path), []
-    for point, failure in solve_points(points, workers=1, threads=1):
-        failed.append(failure is not None)
-        if point is points[0]:
-            multiprocessing.active_children()[0].kill()
+    points, failed = Site(tmp_path).grid(grid.points), []
+    with contextlib.closing(Workers(1)) as workers:
+        for point, failure in workers.solve(points, threads=1):
+            failed.append(failure is not None)
+            if point is points[0]:
+                multiprocessing.active_children()[0].kill()
     assert failed == [False, True, False]
     assert [load(point) is None for point in points] == failed
 

@@ -9,12 +9,12 @@ import torch
 
 from simtorch.physics.atoms import TURN
 from simtorch.physics.scenario import Scenario
+from simtorch.reports.comparison.entry import Entry
+from simtorch.reports.measure import EE, Measure
 from simtorch.reports.rounds import draw_rounds
-from simtorch.reports.style import COLUMN_IN, EE_LABEL, PAGE_IN, Picture, drawing, method_look
+from simtorch.reports.style import COLUMN_IN, PAGE_IN, Picture, drawing, method_look
 from simtorch.reports.tables import share
-from simtorch.studies.baselines import Entry
 
-_BOUND: dict[str, Any] = {"color": "0.45", "linestyle": ":", "label": "upper bound"}
 _PARTS = {
     "station": ("Base station", "0.92", ""),
     "users": ("Users", "0.75", "...."),
@@ -25,30 +25,40 @@ _PARTS = {
 _LAYERS_A_ROW = 8
 
 
-def draw_all(out: Path, entries: Sequence[Entry], scenario: Scenario, bound: np.ndarray) -> list[Picture]:
+def draw_all(out: Path, entries: Sequence[Entry], bound: np.ndarray | None) -> list[Picture]:
+    run = entries[0].result
+    measure = Measure.of(run.settings)
+    bound = bound if measure == EE else None
     return [
-        _convergence(out / "convergence.png", entries, bound),
-        _distribution(out / "distribution.png", entries, bound),
-        _power(out / "power.png", entries, scenario),
-        _phases(out / "phases.png", entries[0]),
+        _convergence(out / "convergence.png", entries, measure, bound),
+        _distribution(out / "distribution.png", entries, measure, bound),
+        _power(out / "power.png", entries),
+        *([_phases(out / "phases.png", entries[0])] if run.phases.size else []),
     ]
 
 
 def _look(entries: Sequence[Entry], entry: Entry) -> dict[str, Any]:
     """A baseline of the run's own method is dashed."""
-    twin = entry is not entries[0] and entry.method == entries[0].method
+    twin = entry is not entries[0] and entry.name == entries[0].name
     outage = entry.result.summary()["outage"]
     label = f"{entry.label}, outage {share(outage)}" if outage else entry.label
-    return {**method_look(entry.method), "linestyle": "--" if twin else "-", "label": label}
+    return {**method_look(entry.name), "linestyle": "--" if twin else "-", "label": label}
 
 
-def _convergence(png: Path, entries: Sequence[Entry], bound: np.ndarray) -> Picture:
+def _bound_look(entries: Sequence[Entry]) -> dict[str, Any]:
+    beside = any(entry.name != entry.result.settings.method for entry in entries)
+    return {"color": "0.45", "linestyle": ":", "label": "the run's upper bound" if beside else "upper bound"}
+
+
+def _convergence(png: Path, entries: Sequence[Entry], measure: Measure, bound: np.ndarray | None) -> Picture:
     with drawing(png, COLUMN_IN, 2.9) as figure:
         axes = figure.subplots()
-        draw_rounds(axes, [(entry.result, _look(entries, entry)) for entry in entries])
-        axes.axhline(bound.mean() / 1e6, **_BOUND)
+        draw_rounds(axes, [(entry.result, _look(entries, entry)) for entry in entries], measure)
+        if bound is not None:
+            axes.axhline(bound.mean() / 1e6, **_bound_look(entries))
         figure.legend(loc="outside upper center", ncols=2)
-    caption = "Served EE of the best design so far, with its 95% interval. Rounds differ in cost by method."
+    caption = "The best design so far" + ", with its 95% interval" * (measure == EE)
+    caption += ". Rounds differ in cost by method."
     run = entries[0].result
     if run.settings.csi == "statistical":
         caption += " The run's curve is that of its validation set."
@@ -57,21 +67,29 @@ def _convergence(png: Path, entries: Sequence[Entry], bound: np.ndarray) -> Pict
     return Picture(png, caption)
 
 
-def _distribution(png: Path, entries: Sequence[Entry], bound: np.ndarray) -> Picture:
-    curves = [(entry.result.ee_served, _look(entries, entry)) for entry in entries] + [(bound, _BOUND)]
+def _distribution(png: Path, entries: Sequence[Entry], measure: Measure, bound: np.ndarray | None) -> Picture:
+    curves = [(measure.values(entry.result), _look(entries, entry)) for entry in entries]
+    curves += [] if bound is None else [(bound, _bound_look(entries))]
     with drawing(png, COLUMN_IN, 2.9) as figure:
-        axes, count = figure.subplots(), len(bound)
-        marked = 1 + np.unique(np.linspace(0, count - 1, 7).round().astype(int))
+        axes, count = figure.subplots(), len(entries[0].result.ee)
         for values, look in curves:
-            steps = np.sort(values)[np.r_[0, :count]] / 1e6
-            axes.step(steps, np.arange(count + 1) / count, where="post", markevery=marked.tolist(), **look)
-        axes.set(xlabel=EE_LABEL, ylabel="Share of realisations at or below")
+            # Those that miss a floor lie beyond the worse end of the axis.
+            below = count - len(values) if measure.scale > 0 else 0
+            steps = np.sort(values * measure.scale)
+            steps = np.r_[steps[:1], steps]
+            marked = 1 + np.unique(np.linspace(0, len(values) - 1, min(7, len(values))).round().astype(int))
+            shares = (below + np.arange(len(steps))) / count
+            axes.step(steps, shares, where="post", markevery=marked.tolist() or None, **look)
+        axes.set(xlabel=measure.label, ylabel="Share of realisations at or below", ylim=(-0.05, 1.05))
         figure.legend(loc="outside upper center", ncols=2)
-    return Picture(png, "Distribution of served EE. A realisation that misses a SINR floor stands at 0.")
+    missed = "counts as worse than any other" if measure.signed else "stands at 0"
+    return Picture(png, f"Distribution of {measure.phrase}. A realisation that misses a SINR floor {missed}.")
 
 
-def _power(png: Path, entries: Sequence[Entry], scenario: Scenario) -> Picture:
-    parts = [scenario.power.parts(torch.from_numpy(entry.result.precoder)) for entry in entries]
+def _power(png: Path, entries: Sequence[Entry]) -> Picture:
+    parts = [
+        Scenario.of(one.result.settings).power.parts(torch.from_numpy(one.result.precoder)) for one in entries
+    ]
     with drawing(png, COLUMN_IN, 1.2 + 0.28 * len(entries)) as figure:
         axes, left = figure.subplots(), np.zeros(len(entries))
         for key, (label, grey, hatch) in _PARTS.items():
@@ -88,14 +106,14 @@ def _power(png: Path, entries: Sequence[Entry], scenario: Scenario) -> Picture:
 
 
 def _phases(png: Path, run: Entry) -> Picture:
-    settings = run.result.settings
-    Nx, Ny, columns = settings.size("Nx"), settings.size("Ny"), min(settings.M, _LAYERS_A_ROW)
-    rows, width = -(-settings.M // columns), COLUMN_IN if columns <= 3 else PAGE_IN
+    settings, M = run.result.settings, run.result.phases.shape[1]
+    Nx, Ny, columns = settings.size("Nx"), settings.size("Ny"), min(M, _LAYERS_A_ROW)
+    rows, width = -(-M // columns), COLUMN_IN if columns <= 3 else PAGE_IN
     side = min(1.8, (width - 0.6) / columns * max(0.3, min(2, Ny / Nx)))
     extent = settings.pitch_wl / 2 * np.array([-Nx, Nx, -Ny, Ny])
     with drawing(png, width, 0.9 + rows * (side + 0.25)) as figure:
         grid = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
-        for spare in grid.ravel()[settings.M :]:
+        for spare in grid.ravel()[M:]:
             spare.remove()
         for m, (axes, layer) in enumerate(zip(grid.ravel(), run.result.phases[0], strict=False)):
             # Not a cyclic map: in grey it would show two phases as one.

@@ -1,5 +1,6 @@
 """What a comparison prints and writes."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,53 +10,75 @@ import numpy as np
 from simtorch.job import Job
 from simtorch.physics.bound import ee_upper_bound
 from simtorch.reports import page
+from simtorch.reports.atom import draw_atom
+from simtorch.reports.comparison.entry import Entry
 from simtorch.reports.comparison.figures import draw_all
-from simtorch.reports.intervals import Interval, interval
-from simtorch.reports.tables import Table, as_text, share, with_interval, write_csv
-from simtorch.studies.baselines import Entry
+from simtorch.reports.measure import EE, SE, Measure
+from simtorch.reports.sweeps.outcomes import provenance
+from simtorch.reports.tables import Table, as_text, share, write_csv
 
 
-def publish(out: Path, run: Path, job: Job, entries: Sequence[Entry], notes: Sequence[str]) -> str:
+def publish(
+    out: Path, run: Path, job: Job, entries: Sequence[Entry], notes: Sequence[str], warnings: Sequence[str]
+) -> str:
     """Writes the table, the figures and the page, and returns the text for the terminal."""
-    settings, count = job.settings, len(entries[0].result.ee)
+    settings, count, geometry = job.settings, len(entries[0].result.ee), job.scenario.geometry
     bound = ee_upper_bound(job.scenario, job.channels[:count])
     write_csv(out / "comparison.csv", [_row(entry, entries[0], bound) for entry in entries])
-    table, remarks = _table(entries, bound), [*_remarks(entries), *notes]
-    sizes = ", ".join(f"{key}={getattr(settings, key)}" for key in ("M", "N", "L", "K"))
+    table, remarks = _table(entries, bound), [*_remarks(entries, bound), *notes]
+    layers = f"M={geometry.M}" if settings.front_end == "sim" else settings.front_end
+    sizes = f"{layers}, N={geometry.N}, L={geometry.L}, K={settings.K}"
+    sizes += f", {len(geometry.frequencies)} sub-bands" * (len(geometry.frequencies) > 1)
     subject = f"{run}: {sizes}, {count} realisation{'s' * (count != 1)}"
     pieces = [
         page.paragraph(subject),
-        *map(page.warning, job.warnings),
+        *map(page.warning, [*job.warnings, *warnings]),
         page.table(table),
         *map(page.paragraph, remarks),
-        *map(page.figure, draw_all(out, entries, job.scenario, bound)),
+        *map(page.figure, draw_all(out, entries, bound)),
+        *map(page.figure, filter(None, [draw_atom(out / "atom.png", job, entries[0].result)])),
         page.settings(settings.to_dict()),
     ]
     report = page.write(out, f"{settings.method} beside the baselines", pieces)
-    return "\n".join([subject, "", as_text(table), "", *remarks, f"Report: {report}"])
+    doubts = [f"Warning: {text}" for text in warnings]
+    return "\n".join([subject, "", as_text(table), "", *remarks, *doubts, f"Report: {report}"])
 
 
-def _difference(entry: Entry, run: Entry, objective: str) -> Interval:
-    """Paired, of the served EE or SE."""
-    ours, theirs = (getattr(one.result, objective) * one.result.feasible for one in (run, entry))
-    return interval(theirs - ours)
+def _row(entry: Entry, run: Entry, bound: np.ndarray | None) -> dict[str, Any]:
+    result, measure = entry.result, Measure.of(run.result.settings)
+    bounded = _shares_the_bound(entry, run)
+    return {
+        "method": entry.name,
+        **result.summary(),
+        **_differences("ee", EE, entry, run),
+        **_differences("se", SE, entry, run),
+        "ee_upper_bound": float(np.mean(bound)) if bound is not None and bounded else math.nan,
+        "samples": len(result.ee),
+        "role": "run" if entry is run else "baseline",
+        "objective_served": measure.mean(result).mean,
+        **_differences("objective", measure, entry, run),
+        "front_end": result.settings.front_end,
+        **provenance(result),
+    }
 
 
-def _row(entry: Entry, run: Entry, bound: np.ndarray) -> dict[str, Any]:
-    row: dict[str, Any] = {"method": entry.method, **entry.result.summary()}
-    for objective in ("ee", "se"):
-        difference, name = _difference(entry, run, objective), f"{objective}_served_diff"
-        row |= {name: difference.mean, f"{name}_low": difference.low, f"{name}_high": difference.high}
-    role = "run" if entry is run else "baseline"
-    return row | {"ee_upper_bound": float(bound.mean()), "samples": len(bound), "role": role}
+def _differences(name: str, measure: Measure, entry: Entry, run: Entry) -> dict[str, float]:
+    found, column = measure.difference(entry.result, run.result), f"{name}_served_diff"
+    return {column: found.mean, f"{column}_low": found.low, f"{column}_high": found.high}
 
 
-def _table(entries: Sequence[Entry], bound: np.ndarray) -> Table:
-    objective = entries[0].result.settings.objective
-    versus = f"Served {objective.upper()} - run's"
-    table = [["Method", "EE", "Served EE", "SE", "Chains", "Outage", "Time (s)", versus]]
+def _shares_the_bound(entry: Entry, run: Entry) -> bool:
+    """An array is other hardware, even if the run is one too: its shifters may differ."""
+    return entry is run or entry.name == entry.result.settings.method
+
+
+def _table(entries: Sequence[Entry], bound: np.ndarray | None) -> Table:
+    run, measure = entries[0].result, Measure.of(entries[0].result.settings)
+    extra = [measure] * (measure != EE)
+    usual = ["EE", "Served EE", "SE", "Chains", "Outage", "Time (s)"]
+    table = [["Method", *usual, *(one.label for one in extra), f"{measure.title} - run's"]]
     for entry in entries:
-        means, difference = entry.result.summary(), _difference(entry, entries[0], objective)
+        means, difference = entry.result.summary(), measure.difference(entry.result, run)
         table.append(
             [
                 entry.label,
@@ -65,19 +88,26 @@ def _table(entries: Sequence[Entry], bound: np.ndarray) -> Table:
                 f"{means['active_rf_mean']:.2f}",
                 share(means["outage"]),
                 f"{means['solve_seconds']:.1f}",
-                ""
-                if entry is entries[0]
-                else with_interval(difference, 1e-6 if objective == "ee" else 1, "+"),
+                *(one.text(one.mean(entry.result)._replace(half=math.nan)) for one in extra),
+                "" if entry is entries[0] or math.isnan(difference.mean) else measure.text(difference, "+"),
             ]
         )
-    return [*table, ["upper bound", *[f"{bound.mean() / 1e6:.3f}"] * 2, *[""] * 5]]
+    if bound is not None:
+        table.append(["upper bound", *[f"{bound.mean() / 1e6:.3f}"] * 2, *[""] * (len(table[0]) - 3)])
+    return table
 
 
-def _remarks(entries: Sequence[Entry]) -> list[str]:
-    run = entries[0].result
+def _remarks(entries: Sequence[Entry], bound: np.ndarray | None) -> list[str]:
+    run, measure = entries[0].result, Measure.of(entries[0].result.settings)
+    paired = "Differences are paired" + " over the realisations that both serve" * measure.signed
+    proved = "The bound is proved, but loose."
+    if not all(_shares_the_bound(entry, entries[0]) for entry in entries):
+        proved += " It holds for the run's hardware, not for an array in its place."
+    proved = "No bound is proved for this problem." if bound is None else proved
     remarks = [
-        "EE in Mbit/J, SE in bit/s/Hz. Served EE counts a realisation that misses a SINR floor as 0.",
-        "Differences are paired, with 95% intervals. The bound is proved, but loose.",
+        f"EE in Mbit/J, SE in bit/s/Hz. {EE.rule}",
+        *[measure.rule] * (measure != EE),
+        f"{paired}, with 95% intervals. {proved}",
     ]
     for entry in entries:
         if missed := int((~entry.result.feasible).sum()):

@@ -12,8 +12,10 @@ from matplotlib.lines import Line2D
 
 from simtorch.reports import style
 from simtorch.reports.intervals import interval
+from simtorch.reports.measure import EE, Measure
 from simtorch.reports.rounds import draw_rounds
-from simtorch.reports.sweeps.outcomes import Outcome, grouped, swept_keys
+from simtorch.reports.sweeps.outcomes import Outcome, grouped, shared_measure, swept_keys
+from simtorch.result import Result
 from simtorch.settings.fields import shown
 
 MOST_PANELS = 24
@@ -22,8 +24,9 @@ _MOST_TICKS = 12
 _RING: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "mew": 0.6, "color": "#B2182B", "ls": ""}
 _CAPTIONS = {
     "ee": "Served EE with 95% intervals, and outage. Dotted lines also count designs that miss a floor.",
+    "objective": "The objective with 95% intervals, and outage.",
     "se": "Sum SE of the same designs over all realisations, served or not, with 95% intervals, and outage.",
-    "rounds": "Served EE of the best design so far, with 95% intervals. Rounds differ in cost by method.",
+    "rounds": "The best design so far, after each round. Rounds differ in cost by method.",
 }
 
 
@@ -31,13 +34,14 @@ class Chart:
     """Gives each swept key its part.
 
     Args:
-        kind: `ee`, `se` or `rounds`.
+        kind: `ee`, `se`, `objective` or `rounds`.
         panel_key: The key that the study would have in panels.
     """
 
     def __init__(self, outcomes: Sequence[Outcome], kind: str, panel_key: str | None) -> None:
         self.outcomes, self.kind, keys = outcomes, kind, swept_keys(outcomes)
-        self.x = None if kind == "rounds" else keys.pop(0) if keys else next(iter(outcomes[0].point.values))
+        self.measure: Measure = shared_measure(outcomes) if kind in ("objective", "rounds") else EE
+        self.x = None if kind == "rounds" else keys.pop(0) if keys else next(iter(outcomes[0].values))
         free = sorted((key for key in keys if key != panel_key), key=lambda key: key != "method")
         self.series = free[:2] if len(free) > 1 and self._count(free[1]) <= len(style.DASHES) else free[:1]
         self.panel_keys = [key for key in keys if key not in self.series]
@@ -62,24 +66,26 @@ class Chart:
                     below = figure.add_subplot(grid[2 * row + 1, column], sharex=axes)
                     self._draw_sweep(axes, below, lines, self.x)
                     below.set_ylabel("" if column else "Outage (%)")
+                    axes.set_ylabel(style.SE_LABEL if self.kind == "se" else self.measure.label)
                 else:
-                    draw_rounds(axes, [(line[0].result, self._look(line[0])) for line in lines])
-                axes.set_ylabel("" if column else style.SE_LABEL if self.kind == "se" else style.EE_LABEL)
+                    draw_rounds(axes, [(line[0].result, self._look(line[0])) for line in lines], self.measure)
+                if column:
+                    axes.set_ylabel("")
             self._legend(figure, 2 if columns == 1 else 7)
             figure.align_ylabels()
-        return style.Picture(png, _CAPTIONS[self.kind])
+        return style.Picture(png, _CAPTIONS[self.kind] + f" {self.measure.rule}" * (self.kind == "objective"))
 
     def _draw_sweep(self, axes: Axes, below: Axes, lines: list[list[Outcome]], key: str) -> None:
         values = [value for (value,) in grouped(self.outcomes, [key])]
         numeric = all(type(value) in (int, float) for value in values)
         places = dict(zip(values, values if numeric else range(len(values)), strict=True))
         for line in lines:
-            line = sorted(line, key=lambda outcome: places[outcome.point.values[key]])
-            x, results = [places[one.point.values[key]] for one in line], [one.result for one in line]
+            line = sorted(line, key=lambda outcome: places[outcome.values[key]])
+            x, results = [places[one.values[key]] for one in line], [one.result for one in line]
             look = self._look(line[0])
-            drawn = (result.se if self.kind == "se" else result.ee_served / 1e6 for result in results)
-            mean, half = np.array([interval(each) for each in drawn]).T
-            axes.errorbar(x, mean, (np.minimum(half, mean), half), capsize=1.5, elinewidth=0.6, **look)
+            mean, half = np.array([interval(self._drawn(result)) for result in results]).T
+            down = half if self.measure.signed else np.minimum(half, mean)
+            axes.errorbar(x, mean, (down, half), capsize=1.5, elinewidth=0.6, **look)
             outage = [100 * result.summary()["outage"] for result in results]
             below.plot(x, outage, **look)
             flattered = np.array([outcome.amplifies for outcome in line])
@@ -91,9 +97,12 @@ class Chart:
             below.set_xticks(list(places.values()), [style.literal(shown(value)) for value in places])
         axes.tick_params(labelbottom=False)
 
+    def _drawn(self, result: Result) -> np.ndarray:
+        return result.se if self.kind == "se" else self.measure.values(result) * self.measure.scale
+
     def _look(self, outcome: Outcome) -> dict[str, Any]:
         look = style.method_look(outcome.result.settings.method) if self.x != "method" else {"color": "0.3"}
-        for part, (key, value) in enumerate(outcome.values(self.series).items()):
+        for part, (key, value) in enumerate(outcome.at(self.series).items()):
             look |= self._part(part, key, value)
         return {"marker": "p"} | look
 
@@ -101,7 +110,9 @@ class Chart:
         position = list(grouped(self.outcomes, [key])).index((value,))
         if part:
             return {"linestyle": style.DASHES[position]} | ({"markerfacecolor": "white"} if position else {})
-        return style.method_look(value) if key == "method" else style.series_look(position, self._count(key))
+        if key in ("method", "front_end"):
+            return style.method_look(value)
+        return style.series_look(position, self._count(key))
 
     def _legend(self, figure: Figure, most_columns: int) -> None:
         grey: dict[str, Any] = {"color": "0.3"}

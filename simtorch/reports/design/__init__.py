@@ -1,0 +1,1 @@
+"""The stack that a design study found, beside both arrays."""

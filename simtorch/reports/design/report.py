@@ -1,0 +1,117 @@
+"""What a design study prints and writes."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from simtorch.physics.geometry import Geometry
+from simtorch.reports import page
+from simtorch.reports.atom import draw_atom
+from simtorch.reports.design.drawing import draw_stack
+from simtorch.reports.design.figures import draw_layers, draw_turns
+from simtorch.reports.design.verdict import Verdict
+from simtorch.reports.measure import EE
+from simtorch.reports.sweeps.outcomes import Outcome
+from simtorch.reports.tables import Table, as_text, share, write_csv
+from simtorch.storage.atomic import write_text
+from simtorch.storage.run_folder import read_finished
+
+_TITLE = "What should I build?"
+_FORMAT_VERSION = 1  # of best.json
+
+
+def publish(out: Path, verdict: Verdict) -> str:
+    """Writes best.json, the tables, the figures and the page, and returns the text for the terminal."""
+    best, command, table = verdict.best, verdict.recipe.command, _table(verdict)
+    write_text(out / "best.json", json.dumps(_best(verdict), indent=1, allow_nan=False) + "\n")
+    write_csv(out / "points.csv", [outcome.row() for outcome in verdict.tried])
+    write_csv(out / "best_layers.csv", [one.row() | {"best": one is best} for one in verdict.stacks])
+    drawing = draw_stack(out / "stack.png", best.result.settings)
+    pictures = [
+        draw_layers(out / "design.png", verdict),
+        *([draw_turns(out / "shifters.png", verdict)] if verdict.turns else []),
+        draw_atom(out / "atom.png", *read_finished(out / "points" / best.folder)),
+    ]
+    units = f"Lengths are in wavelengths, and intervals are of 95%. {best.measure.rule}"
+    notes = [*verdict.notes[:1], units, *verdict.notes[1:]]
+    pieces = [
+        *map(page.paragraph, verdict.lines),
+        page.command(command),
+        *map(page.warning, verdict.warnings),
+        page.figure(drawing),
+        page.heading("The best for each number of layers, and both arrays"),
+        page.table(table),
+        *map(page.paragraph, notes),
+        *map(page.figure, filter(None, pictures)),
+        page.settings(best.result.settings.to_dict()),
+    ]
+    printed = [
+        [_TITLE, as_text(table), *notes],
+        [f"Report: {page.write(out, _TITLE, pieces)}"],
+        [*verdict.lines, *(f"Warning: {text}" for text in verdict.warnings)],
+        [command],
+    ]
+    return "\n\n".join(map("\n".join, printed))
+
+
+def _table(verdict: Verdict) -> Table:
+    measure, before = verdict.best.measure, None
+    sizes = ["N", "Feed gap", "Gap", "Antennas", "Thickness"]
+    table = [["Front end", *sizes, measure.label, "Over the row above", "Outage"]]
+    for one in verdict.stacks:
+        geometry, values = Geometry.of(one.result.settings), one.values
+        antennas = (
+            f"{values['antenna_layout']} at {geometry.antenna_pitch_wl:g}"
+            if "antenna_layout" in values
+            else ""
+        )
+        lengths = [f"{geometry.first_gap_wl:.3g}", f"{geometry.gap_wl:.3g}" * (geometry.M > 1)]
+        added = measure.text(measure.difference(one.result, before.result), "+") if before else ""
+        name = f"M={geometry.M}" + " (best)" * (one is verdict.best)
+        table.append(
+            [name, str(geometry.N), *lengths, antennas, f"{geometry.thickness_wl:.3g}", *_scores(one, added)]
+        )
+        before = one
+    for one in verdict.arrays:
+        settings = one.result.settings
+        table.append([settings.front_end.replace("_", " "), str(settings.N), *[""] * 4, *_scores(one, "")])
+    return table
+
+
+def _scores(one: Outcome, added: str) -> list[str]:
+    return [one.measure.text(one.measure.mean(one.result)), added, share(one.result.summary()["outage"])]
+
+
+def _best(verdict: Verdict) -> dict[str, Any]:
+    recipe = verdict.recipe
+    return {
+        "format_version": _FORMAT_VERSION,
+        "settings": recipe.stack,
+        "channels": recipe.channels,
+        "search": recipe.search,
+        "command": recipe.command,
+        **_measured(verdict.best),
+        "arrays": {one.result.settings.front_end: _measured(one) for one in verdict.arrays},
+        "turns": {
+            f"shifter_{turn.name}_{turn.unit.lower()}": {"at": turn.at, "ci95": _number(turn.half)}
+            for turn in verdict.turns
+        },
+        "warnings": verdict.warnings,
+    }
+
+
+def _measured(one: Outcome) -> dict[str, Any]:
+    ee, objective = EE.mean(one.result), one.measure.mean(one.result)
+    return {
+        "ee_served": ee.mean,
+        "ee_served_ci95": _number(ee.half),
+        "objective_served": _number(objective.mean),
+        "outage": one.result.summary()["outage"],
+        "samples": len(one.result.ee),
+        "folder": f"points/{one.folder}",
+    }
+
+
+def _number(value: float) -> float | None:
+    return value if math.isfinite(value) else None

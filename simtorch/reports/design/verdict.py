@@ -1,0 +1,63 @@
+"""What a design study found."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from simtorch.reports.sweeps.outcomes import Outcome
+from simtorch.settings.fields import typed
+from simtorch.shell import quoted
+
+
+@dataclass(frozen=True)
+class Turn:
+    """How the phased array fares as one property of its shifters gets worse.
+
+    Args:
+        own: The value in the comparison.
+        tried: The array at each value, rising.
+        at, half: Where it draws level with the stack, if it does, and half the width of a 95% interval.
+        array_leads: At the least value that was tried.
+    """
+
+    name: str
+    unit: str
+    own: float
+    tried: dict[float, Outcome]
+    at: float | None
+    half: float
+    array_leads: bool
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The keys of `train.py` that repeat the reported result."""
+
+    stack: dict[str, Any]
+    channels: dict[str, Any]
+    search: dict[str, Any]
+
+    @property
+    def command(self) -> str:
+        words = [f"{key}={typed(value)}" for key, value in (self.stack | self.channels | self.search).items()]
+        return " ".join(["python train.py", *map(quoted, words)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict:
+    """All but `tried` are on the reported realisations.
+
+    Args:
+        stacks: The one that was chosen for each M, rising. `best` is among them.
+        tried: Every point, of every stage.
+        lines: The answer in words.
+    """
+
+    best: Outcome
+    stacks: list[Outcome]
+    arrays: list[Outcome]
+    turns: list[Turn]
+    tried: list[Outcome]
+    recipe: Recipe
+    lines: list[str]
+    notes: list[str]
+    warnings: list[str]

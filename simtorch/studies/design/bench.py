@@ -1,0 +1,77 @@
+"""Solving candidates and arrays as a study's points, each with the effort of its stage."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from simtorch.errors import InputError
+from simtorch.reports.sweeps.outcomes import Outcome, label
+from simtorch.settings.configs import method_config
+from simtorch.settings.schema import Settings
+from simtorch.studies.design.space import Candidate
+from simtorch.studies.design.split import Split
+from simtorch.studies.launch import Launcher
+from simtorch.studies.points import Point, Site, outcome
+
+SCREEN, CHOOSE, REPORT = "screen", "choose", "report"
+# Shares of the method's budget. With `joint`, they end about 1% and 0.2% below the whole.
+_EFFORT = {SCREEN: {"starts": 1 / 4, "rounds": 1 / 8, "steps": 1 / 2}, CHOOSE: {"rounds": 1 / 4}, REPORT: {}}
+
+
+class Bench:
+    """Remembers all that was tried.
+
+    Attributes:
+        points: In the order in which they were first asked for.
+        refused: Why a point could not be prepared, by its label. A step can lead past a limit of size.
+    """
+
+    def __init__(self, base: Settings, split: Split, site: Site) -> None:
+        self.base, self.split, self.site = base, split, site
+        self.points: dict[Settings, Point] = {}
+        self.outcomes: dict[Settings, Outcome] = {}
+        self.refused: dict[str, str] = {}
+
+    def settings(self, candidate: Candidate, stage: str) -> Settings:
+        split, changes = self.split, candidate.settings()
+        changes["samples"] = {SCREEN: split.screening, CHOOSE: split.choosing, REPORT: split.reported}[stage]
+        if stage != REPORT:
+            changes["seed"] = split.seed
+        for key, whole in method_config(self.base.method).budget.items():
+            if part := _EFFORT[stage].get(key):
+                changes[key] = math.ceil(part * (getattr(self.base, key) or whole))
+        return self.base.replace(changes)
+
+    def point(self, stage: str, values: Mapping[str, Any], settings: Settings) -> Point:
+        if settings not in self.points:
+            skip = self.split.skip * (stage != REPORT)
+            self.points[settings] = self.site.point({"stage": stage, **values}, settings, skip)
+        return self.points[settings]
+
+    def stacks(
+        self, launcher: Launcher, stage: str, candidates: Sequence[Candidate], title: str
+    ) -> dict[Candidate, Outcome]:
+        """Those that could be solved."""
+        wanted = {one: (one.settings(), self.settings(one, stage)) for one in candidates}
+        return self.solve(launcher, stage, wanted, title)
+
+    def solve(
+        self,
+        launcher: Launcher,
+        stage: str,
+        wanted: Mapping[Any, tuple[dict[str, Any], Settings]],
+        title: str,
+    ) -> dict[Any, Outcome]:
+        """The outcomes of some values and settings, under the caller's keys."""
+        new = {}
+        for values, settings in wanted.values():
+            if settings not in self.outcomes:
+                try:
+                    new[settings] = self.point(stage, values, settings)
+                except InputError as error:
+                    self.refused[label(values)] = str(error)
+        new = {settings: point for settings, point in new.items() if point.folder not in launcher.failures}
+        if new:
+            launcher.solve(list(new.values()), title)
+        self.outcomes |= {settings: found for settings, point in new.items() if (found := outcome(point))}
+        return {key: self.outcomes[one] for key, (_, one) in wanted.items() if one in self.outcomes}

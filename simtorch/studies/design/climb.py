@@ -1,0 +1,67 @@
+"""A pattern search for each number of layers: move to the best neighbour, in long strides and then short."""
+
+import itertools
+from collections.abc import Callable, Mapping, Sequence
+
+from simtorch.reports.sweeps.outcomes import Outcome
+from simtorch.studies.design.space import Candidate, Space
+
+Solve = Callable[[Sequence[Candidate]], Mapping[Candidate, Outcome]]
+_STRIDES = (1.5, 1.15)  # the short one is to the next rung
+_BEYOND = 2  # layers are added until this many more have not helped
+_CONTENDING = 0.05  # of the best objective; screening errs by far less
+_FINALISTS = 2  # of a contending M: so many of its best, and the best of so many other sizes
+
+
+def ranked(found: Mapping[Candidate, Outcome]) -> list[Candidate]:
+    """The best first. Where nothing is served, the weakest user's rate shows the way."""
+    nearest = sorted(found, key=lambda one: -found[one].result.rates.min(-1).mean())
+    if not nearest:
+        return []
+    return [nearest[i] for i in found[nearest[0]].measure.order([found[one].result for one in nearest])]
+
+
+def screen(space: Space, solve: Solve) -> dict[Candidate, Outcome]:
+    """All that the climbs have tried. Listed numbers of layers are all climbed."""
+    found: dict[Candidate, Outcome] = {}
+    layers = space.layers
+    starts = [space.start(M) for M in (layers if space.ranges["M"].listed else layers[: 1 + _BEYOND])]
+    while starts:
+        _climb(space, starts, solve, found)
+        if not found:
+            break
+        order, done = ranked(found), layers.index(starts[-1].M) + 1
+        N = max(order, key=lambda one: one.M).N  # of the deepest stack's best
+        starts = [space.start(M, N) for M in layers[done : layers.index(order[0].M) + 1 + _BEYOND]]
+    return found
+
+
+def finalists(found: Mapping[Candidate, Outcome]) -> list[Candidate]:
+    """Those that may be the best of all.
+
+    Layers of another size meet other fading, so few realisations tell sizes apart less well than the rest.
+    """
+    order = ranked(found)
+    best, chosen = found[order[0]], [order[0]]
+    for M in {one.M for one in order}:
+        own = [one for one in order if one.M == M]
+        if best.measure.near(found[own[0]].result, best.result, _CONTENDING):
+            sizes = list(dict.fromkeys(one.N for one in own))[: 1 + _FINALISTS]
+            chosen += own[:_FINALISTS] + [next(one for one in own if one.N == N) for N in sizes]
+    return [one for one in order if one in chosen]
+
+
+def _climb(space: Space, starts: list[Candidate], solve: Solve, found: dict[Candidate, Outcome]) -> None:
+    """All climbs step together, so that one lot of points keeps many cores busy."""
+    tops, visited = dict.fromkeys(starts, 0), set(starts)
+    while tops:
+        polls = {top: [top, *space.around(top, _STRIDES[stride])] for top, stride in tops.items()}
+        found |= solve(list(itertools.chain(*polls.values())))
+        before, tops = tops, {}
+        for top, stride in before.items():
+            best = next(iter(ranked({one: found[one] for one in polls[top] if one in found})), None)
+            if best and best not in visited:
+                visited.add(best)
+                tops[best] = stride
+            elif best and stride + 1 < len(_STRIDES):
+                tops[top] = stride + 1

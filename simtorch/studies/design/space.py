@@ -1,0 +1,169 @@
+"""The stacks that may be built, and the steps from one to its neighbours."""
+
+import dataclasses
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from simtorch.errors import InputError
+from simtorch.settings import limits
+from simtorch.settings.schema import FIELDS
+from simtorch.studies.design.ranges import LENGTHS_WL, SIDES
+from simtorch.studies.design.request import Request
+
+_AXES = ("N", "feed_gap_wl", "gap_wl", "antenna_pitch_wl")
+_FIRST_N = 100
+# Where good stacks tend to lie. It only says where a climb starts.
+_SPREAD, _GAP_OVER_PITCH = 0.8, 0.4
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The searched settings. One that has no effect, as the gap of a single layer, is None."""
+
+    M: int
+    N: int
+    feed_gap_wl: float
+    gap_wl: float | None
+    antenna_layout: str | None
+    antenna_pitch_wl: float | None
+
+    @property
+    def thickness_wl(self) -> float:
+        return self.feed_gap_wl + (self.M - 1) * (self.gap_wl or 0)
+
+    def settings(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+
+class Space:
+    """The rungs of each key that a request allows. It refuses a request that allows no stack.
+
+    Args:
+        N: The channels' own, where a file gives them.
+    """
+
+    def __init__(self, request: Request, N: int | None) -> None:
+        self.ranges, self.base, base = request.ranges, request.base, request.base
+        # One antenna has no layout, and two stand in a line either way.
+        self.layouts = request.layouts[: {1: 0, 2: 1}.get(base.L, 2)]
+        steps = range(1, int(FIELDS["antenna_pitch_wl"].metadata["high"] / base.pitch_wl) + 1)
+        self.pitches = self.ranges["antenna_pitch_wl"].rungs(round(k * base.pitch_wl, 9) for k in steps)
+        self.sizes = self._sizes(N)
+        self.gaps = functools.cache(self._gaps)
+        self.layers = [
+            int(M) for M in self.ranges["M"].rungs(range(1, limits.MAX_LAYERS + 1)) if self.gaps(M)
+        ]
+        if not self.sizes:
+            raise InputError("No layer has a size within N, min.N and max.N. Widen them, or check Nx and Ny.")
+        if self.layouts and not self.pitches:
+            raise InputError(
+                f"No whole number of atom pitches ({base.pitch_wl:g}) lies within min.antenna_pitch_wl and "
+                "max.antenna_pitch_wl. Widen them, or give antenna_pitch_wl."
+            )
+        if not self.layers:
+            raise InputError(
+                "No stack has such a thickness with such gaps. Change thickness_wl or its bounds, or those "
+                "of M, feed_gap_wl and gap_wl."
+            )
+
+    def start(self, M: int, N: float | None = None) -> Candidate:
+        """A guess: the antennas spread over most of the aperture, and gaps in step with their pitch."""
+        N, layout = int(_nearest(self.sizes, N or _FIRST_N)), next(iter(self.layouts), None)
+        pitch = _SPREAD * math.sqrt(N) * self.base.pitch_wl / self._columns(layout)
+        gap = _GAP_OVER_PITCH * pitch
+        return self._allowed(Candidate(M, N, gap, gap, layout, pitch))
+
+    def around(self, here: Candidate, stride: float) -> list[Candidate]:
+        """Its neighbours, about a factor of `stride` away in length.
+
+        The best gaps and pitch grow with the aperture, so some steps move them all, along that ridge.
+        """
+        found = []
+        for factor in (stride, 1 / stride):
+            lengths = dict.fromkeys(_AXES[1:], factor)
+            found.append(self._step(here, "N", {"N": factor**2, **lengths}))
+            found += [self._step(here, key, {key: factor}) for key in _AXES[1:]]
+            found.append(self._step(here, "antenna_pitch_wl", lengths))
+        for layout in self.layouts:
+            pitch = (here.antenna_pitch_wl or 0) * self._columns(here.antenna_layout) / self._columns(layout)
+            found.append(
+                self._allowed(dataclasses.replace(here, antenna_layout=layout, antenna_pitch_wl=pitch))
+            )
+        return [other for other in dict.fromkeys(found) if other not in (None, here)]  # type: ignore[misc]
+
+    def bounds(self, here: Candidate) -> list[tuple[str, str]]:
+        """The keys, each with `min` or `max`, that could not go further though they were free to move."""
+        layers = self.ranges["M"].rungs(range(1, limits.MAX_LAYERS + 1))
+        rungs, found = {"M": layers, "N": self.sizes, "antenna_pitch_wl": self.pitches}, []
+        for key, own in self.ranges.items():
+            value, ends = getattr(here, key), rungs.get(key) or own.listed or (own.low, own.high)
+            low, high = min(ends), max(ends)
+            if value is None or low == high:
+                continue
+            found += [(key, "min")] * (math.isclose(value, low, rel_tol=1e-4) and (key, value) != ("M", 1))
+            found += [(key, "max")] * math.isclose(value, high, rel_tol=1e-4)
+        return found
+
+    def _step(self, here: Candidate, axis: str, factors: dict[str, float]) -> Candidate | None:
+        """The nearest to `here` times the factors, among those that lie beyond it on the axis."""
+        if (own := getattr(here, axis)) is None:
+            return None
+        wish = {key: (getattr(here, key) or 0) * factor for key, factor in factors.items()}
+        sign = math.copysign(1, factors[axis] - 1)
+        if axis in ("N", "antenna_pitch_wl"):
+            beyond = [one for one in (self.sizes if axis == "N" else self.pitches) if sign * (one - own) > 0]
+            wish[axis] = _nearest(beyond, wish[axis]) if beyond else 0
+            pairs = self.gaps(here.M) if beyond else []
+        else:
+            pairs = [pair for pair in self.gaps(here.M) if sign * (pair[axis == "gap_wl"] - own) > 0]
+        changes: dict[str, Any] = wish
+        return self._allowed(dataclasses.replace(here, **changes), pairs) if pairs else None
+
+    def _allowed(self, wish: Candidate, pairs: Sequence[tuple[float, float]] = ()) -> Candidate:
+        def distance(pair: tuple[float, float]) -> float:
+            wanted = (wish.feed_gap_wl, wish.gap_wl)
+            return sum(
+                math.log(one / other) ** 2 for one, other in zip(pair, wanted, strict=True) if one and other
+            )
+
+        feed, gap = min(pairs or self.gaps(wish.M), key=distance)
+        pitch = _nearest(self.pitches, wish.antenna_pitch_wl or 1) if self.layouts else None
+        return Candidate(wish.M, int(wish.N), feed, gap or None, wish.antenna_layout, pitch)
+
+    def _gaps(self, M: int) -> list[tuple[float, float]]:
+        """The feed's gap and the layers', which is 0 for one layer. Some pairs fill a thickness exactly."""
+        feed, gap, whole = (self.ranges[key] for key in ("feed_gap_wl", "gap_wl", "thickness_wl"))
+        feeds, gaps = (own.rungs((*LENGTHS_WL, *own.ends)) for own in (feed, gap))
+        gaps = gaps if M > 1 else [0.0]
+        pairs = set(itertools.product(feeds, gaps))
+        for total in whole.ends:
+            pairs |= {(round(total - (M - 1) * one, 6), one) for one in gaps}
+            pairs |= {(one, round((total - one) / (M - 1), 6)) for one in feeds if M > 1}
+        least, most = (FIELDS["gap_wl"].metadata[end] for end in ("low", "high"))
+        return sorted(
+            (first, rest)
+            for first, rest in pairs
+            if feed.allows(first) and least <= first <= most and whole.allows(first + (M - 1) * rest)
+            if M == 1 or (gap.allows(rest) and least <= rest <= most)
+        )
+
+    def _sizes(self, N: int | None) -> list[float]:
+        own, Nx, Ny = self.ranges["N"], self.base.Nx, self.base.Ny
+        if N := N or (Nx or 0) * (Ny or 0):
+            return [N] * (not own.listed or own.allows(N))
+        side = Nx or Ny
+        top = min(own.high, limits.MAX_ATOMS)
+        sides = (*SIDES, top // side if side else math.isqrt(int(top)))
+        ladder = [(side or one) * one for one in sides]
+        return own.rungs(one for one in ladder if min(self.base.L, top) <= one <= top)
+
+    def _columns(self, layout: str | None) -> int:
+        return self.base.L if layout == "line" else math.isqrt(self.base.L - 1) + 1
+
+
+def _nearest(values: Sequence[float], wish: float) -> float:
+    return min(values, key=lambda value: abs(math.log(value / wish)))

@@ -1,0 +1,103 @@
+"""The loss and the power of a shifter at which a phased array draws level with a stack."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+from simtorch.reports.design.verdict import Turn
+from simtorch.reports.sweeps.outcomes import Outcome
+from simtorch.settings.schema import Settings
+
+_MOST_TRIES = 8
+_LEVEL = 0.25  # of the paired interval's half-width: a closer crossing would be lost in it
+_LEAST_LEVEL = 1e-3  # of the stack's objective, where there is no interval
+_OVERSHOOT, _MOST_GROWTH = 1.15, 8.0
+
+
+@dataclass(frozen=True)
+class Dial:
+    """A property of a shifter. More of it is worse for the array.
+
+    Args:
+        key: The array's setting.
+        first: The least that is tried above 0.
+    """
+
+    key: str
+    name: str
+    unit: str
+    first: float
+    most: float
+
+    def read(self, array: Settings) -> float:
+        value = getattr(array, self.key)
+        return 10 ** (value / 10) if self.unit == "mW" else value
+
+    def setting(self, value: float) -> float:
+        return round(10 * math.log10(max(value, 1e-20)), 4) if self.unit == "mW" else value
+
+
+DIALS = (Dial("loss_db", "loss", "dB", 1.0, 30.0), Dial("Pmeta_dbm", "power", "mW", 5.0, 1e6))
+
+
+class Crossing:
+    """Brackets the crossing and closes in by secants. Call `next`, solve there, and put it in `tried`."""
+
+    def __init__(self, dial: Dial, stack: Outcome, array: Outcome) -> None:
+        self.dial, self.stack, self.own = dial, stack, dial.read(array.result.settings)
+        self.tried = {self.own: array}
+
+    def next(self) -> float | None:
+        """The value to try, or None at the end."""
+        leads = self._leads()
+        if bracket := self._bracket():
+            value = (
+                None if min(abs(leads[end]) for end in bracket) <= self._level() else self._between(*bracket)
+            )
+        elif all(lead > 0 for lead in leads.values()):
+            value = self._further(leads)
+        else:
+            value = 0.0
+        if value is None or len(leads) >= _MOST_TRIES:
+            return None
+        value = float(f"{value:.3g}")
+        return None if value in leads else value
+
+    def turn(self) -> Turn:
+        at, half, leads, measure = None, math.nan, self._leads(), self.stack.measure
+        if bracket := self._bracket():
+            low, high = bracket
+            at, slope = self._between(low, high), (leads[low] - leads[high]) / (high - low)
+            nearest = self.tried[min(bracket, key=lambda end: abs(leads[end]))]
+            half = measure.difference(nearest.result, self.stack.result).half / slope
+            half = half if math.isfinite(slope) else (high - low) / 2
+        tried = dict(sorted(self.tried.items()))
+        return Turn(self.dial.name, self.dial.unit, self.own, tried, at, half, leads[min(leads)] > 0)
+
+    def _leads(self) -> dict[float, float]:
+        measure, stack = self.stack.measure, self.stack.result
+        return {value: measure.lead(self.tried[value].result, stack) for value in sorted(self.tried)}
+
+    def _bracket(self) -> tuple[float, float] | None:
+        leads = self._leads()
+        return next(((a, b) for a, b in itertools.pairwise(leads) if leads[a] > 0 >= leads[b]), None)
+
+    def _between(self, low: float, high: float) -> float:
+        leads = self._leads()
+        fall = leads[low] - leads[high]
+        return low + (high - low) * (leads[low] / fall if math.isfinite(fall) else 0.5)
+
+    def _further(self, leads: dict[float, float]) -> float:
+        *earlier, (last, lead) = leads.items()
+        if not earlier:
+            return min(self.dial.most, last + max(last, self.dial.first))
+        slope = (earlier[-1][1] - lead) / (last - earlier[-1][0])
+        if slope == 0:  # the objective does not see it
+            return self.dial.most
+        step = _OVERSHOOT * lead / slope if 0 < slope < math.inf else last
+        return min(self.dial.most, _MOST_GROWTH * last, last + max(step, 0.1 * last))
+
+    def _level(self) -> float:
+        measure, stack = self.stack.measure, self.stack.result
+        half = measure.difference(self.tried[self.own].result, stack).half
+        return _LEVEL * half if half > 0 else _LEAST_LEVEL * abs(measure.mean(stack).mean)

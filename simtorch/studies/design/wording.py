@@ -1,0 +1,79 @@
+"""A design study's answer in words, and what speaks against it."""
+
+import math
+from collections.abc import Sequence
+
+from simtorch.physics.geometry import Geometry
+from simtorch.reports.design.verdict import Turn
+from simtorch.reports.sweeps.outcomes import Outcome
+from simtorch.settings.fields import shown
+from simtorch.studies.advice import achieved, beside_array
+from simtorch.studies.design.space import Candidate, Space
+from simtorch.studies.design.split import Split
+
+_TRUSTED_GAP_WL = 0.5  # real layers couple below it, which no model here knows
+
+
+def answer(
+    best: Outcome, stacks: Sequence[Outcome], arrays: Sequence[Outcome], turns: Sequence[Turn]
+) -> list[str]:
+    beside = [beside_array(best.result, array.result) for array in arrays]
+    if not best.result.feasible.any():
+        remedy = "Lower sinr_min_db, raise link_gain_db, or widen the bounds."
+        return [f"No stack that was tried meets the SINR floors. {remedy}", *beside]
+    lines, measure = [f"The best stack has {_built(best)}: {achieved(best.result)}."], best.measure
+    others = [one for one in stacks if one is not best and not measure.beats(best.result, one.result)]
+    if above := [one for one in others if measure.beats(one.result, best.result)]:
+        lines.append(f"On these realisations it is beaten by {_layers(above)}. More samples choose better.")
+    if (level := [one for one in others if one not in above]) and len(best.result.ee) > 1:
+        lines.append(f"A paired 95% interval cannot tell it from the best with {_layers(level)}.")
+    return [*lines, *beside, *map(_turn, turns)]
+
+
+def doubts(best: Outcome, winner: Candidate, space: Space, split: Split) -> list[str]:
+    found, gaps = [], {"feed_gap_wl": winner.feed_gap_wl, "gap_wl": winner.gap_wl or math.inf}
+    for key, end in space.bounds(winner) if best.result.feasible.any() else ():
+        value = getattr(winner, key)
+        if space.ranges[key].listed:
+            remedy = f"Add values of {key} beyond it."
+        elif end == "min" and key in gaps and value <= _TRUSTED_GAP_WL:
+            remedy = (
+                f"min.{key} moves it, but real layers couple below {_TRUSTED_GAP_WL}, and the model does not."
+            )
+        elif (key, end, value) == ("antenna_pitch_wl", "min", space.base.pitch_wl):
+            remedy = "Closer antennas would couple, and the model does not."
+        else:
+            remedy = f"{end}.{key} moves it."
+        found.append(f"the best lies at a bound, {key}={shown(round(value, 4))}. {remedy}")
+    if min(gaps.values()) < _TRUSTED_GAP_WL:
+        found.append(f"a gap is below {_TRUSTED_GAP_WL} wavelengths, where the model cannot be trusted.")
+    if not split.held_out:
+        found.append("the file's only realisation both chose the stack and scores it, which flatters it.")
+    elif split.reported == 1:
+        found.append("one realisation gives no interval, so no choice can be told from another.")
+    return found
+
+
+def _built(best: Outcome) -> str:
+    geometry = Geometry.of(best.result.settings)
+    words = f"M={geometry.M} layer{'s' * (geometry.M > 1)} of N={geometry.N} atoms"
+    words += f", {geometry.gap_wl:.3g} apart" * (geometry.M > 1)
+    words += f", {geometry.first_gap_wl:.3g} wavelengths from {geometry.L} antenna{'s' * (geometry.L > 1)}"
+    if "antenna_layout" in best.values:
+        words += f" in a {geometry.antenna_layout} at a pitch of {geometry.antenna_pitch_wl:g}"
+    return words
+
+
+def _layers(stacks: Sequence[Outcome]) -> str:
+    return " and ".join(f"M={one.result.settings.M}" for one in stacks)
+
+
+def _turn(turn: Turn) -> str:
+    now = f"(it is {turn.own:.3g} {turn.unit} here)"
+    if turn.at is not None:
+        digits = max(0, 2 - math.floor(math.log10(max(turn.at, 1))))
+        half = "" if math.isnan(turn.half) else f" ± {turn.half:.{digits}f}"
+        at = f"{turn.at:.{digits}f}{half} {turn.unit}"
+        return f"The stack beats the phased array once a shifter's {turn.name} is above {at} {now}."
+    words, end = ("still leads", max) if turn.array_leads else ("does not lead even", min)
+    return f"The phased array {words} where a shifter's {turn.name} is {end(turn.tried):g} {turn.unit} {now}."
