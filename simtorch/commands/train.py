@@ -115,11 +115,11 @@ def _finish(folder: Path, job: "Job") -> None:
     print(heading(job.settings))
     if names.is_finished(folder):
         result = run_folder.read_finished(folder)[1]
+        for notice in result.notices:  # a search tells them as they arise
+            print(f"Warning: {notice}", file=sys.stderr)
     else:
         with carry_on_with(run_folder.resume_command(folder, job.settings)):
             from simtorch.training.run import train
 
             result = train(folder, job)
-    for notice in result.notices:
-        print(f"Warning: {notice}", file=sys.stderr)
     print(f"{summary(job, result)}\nSaved in {folder}")

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 import yaml
 
 from simtorch import user_code
@@ -18,7 +17,6 @@ from simtorch.channels.files.simulators import SIMULATORS
 from simtorch.devices.response import AtomResponse
 from simtorch.errors import InputError
 from simtorch.job import Job
-from simtorch.physics.atoms import wrap
 from simtorch.result import Result
 from simtorch.settings.schema import Settings
 from simtorch.shell import quoted
@@ -69,9 +67,7 @@ def write_settings(folder: Path, settings: Settings) -> None:
 
 def arrays(job: Job, result: Result) -> dict[str, np.ndarray]:
     """What `results.npz` holds."""
-    stored = {name: getattr(result, name) for name in _ARRAYS}
-    stored["device_phases"] = wrap(-torch.from_numpy(result.phases)).numpy()
-    stored["device_precoder"] = result.precoder.conj()
+    stored = {name: getattr(result, name) for name in (*_ARRAYS, "device_phases", "device_precoder")}
     if job.atom is not None:
         stored |= job.atom.arrays()
     if job.settings.csi == "imperfect":

@@ -1,4 +1,4 @@
-"""What format 1 stored must open in every later release. Never regenerate `format1/`: add a folder."""
+"""What a format stored must open in every later release. Never regenerate its folder: add another."""
 
 import json
 import shutil
@@ -10,7 +10,7 @@ import torch
 
 from simtorch.commands import evaluate, train
 from simtorch.result import Scorer
-from simtorch.storage.run_folder import read_finished
+from simtorch.storage.run_folder import read_finished, read_job
 
 
 @pytest.fixture(autouse=True)
@@ -35,6 +35,26 @@ def test_an_unfinished_run_carries_on(kind):
     train.main([f"resume={folder}"])
     after = read_finished(folder)[1].history["ee"].tolist()
     assert len(after) > len(before) and after[: len(before)] == before
+    assert read_finished(folder)[1].solved_by.endswith("begun by an earlier release")
+
+
+def test_format_1_gains_what_can_be_derived():
+    job, result = read_finished(Path("finished"))
+    np.testing.assert_allclose(result.rates.sum(1), result.se)
+    assert np.array_equal(result.objective, result.ee)
+    assert (result.engine, result.solved_by, job.settings.subcarriers) == ("kernel", "", 1)
+
+
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [("finished/results.npz", "atom_amplitudes"), ("unfinished-joint/resume-inputs.npz", "amplitudes")],
+)
+def test_format_1_opens_with_the_atom_that_it_was_solved_with(path, name):
+    path, table = Path(path), (0.9, 0.5, 0.7)
+    np.savez(path, **dict(np.load(path)), **{name: table})
+    settings = path.with_name("settings.yaml")
+    settings.write_text(settings.read_text().replace("atom_response: null", "atom_response: gone.csv"))
+    assert read_job(path.parent).scenario.atoms.table == table
 
 
 def test_a_study_point_is_reused(capsys):
