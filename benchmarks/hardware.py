@@ -1,9 +1,11 @@
 """What coarse phases, a real atom and an inexact channel cost: the tables of docs/hardware.md.
 
-python benchmarks/hardware.py [--channels FILE] [--atom TABLE]
+python benchmarks/hardware.py [--channels FILE] [--thin-channels FILE] [--atom DATA] [--only TABLE ...]
 """
 
 import argparse
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,14 @@ import torch
 import simtorch
 from simtorch.reports.intervals import gain
 from simtorch.reports.tables import Table, as_text, share, with_interval
+
+THIN = {
+    "propagation": "angular_spectrum",
+    "gap_wl": 0.5,
+    "antenna_layout": "grid",
+    "antenna_pitch_wl": 1,
+    "sinr_min_db": None,
+}
 
 
 def design(channels: np.ndarray, **settings: Any) -> simtorch.Result:
@@ -41,9 +51,30 @@ def bits(channels: np.ndarray) -> Table:
     return table
 
 
+def ranges(channels: np.ndarray) -> Table:
+    """Lossless atoms, so that only the phases that they lack count."""
+    atoms = {
+        "270 degrees": (np.linspace(0, 270, 28), None),
+        "180 degrees": (np.linspace(0, 180, 19), None),
+        "0, 87, 183, 268": (np.array([0, 87, 183, 268]), 2),
+    }
+    even = {count: design(channels, phase_bits=count, **THIN).ee for count in (None, 2)}
+    table = [["Atom", "EE (Mbit/J)", "Against", "Its EE", "Change (%)"]]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "atom.csv")
+        for name, (degrees, count) in atoms.items():
+            np.savetxt(path, np.column_stack([degrees, 0 * degrees]))
+            ee = design(channels, atom_response=path, phase_bits=count, **THIN).ee
+            ours, theirs = (f"{each.mean() / 1e6:.2f}" for each in (ee, even[count]))
+            change = with_interval(gain(ee, even[count]), 100, "+", 1)
+            table.append([name, ours, f"phase_bits={count}" if count else "any phase", theirs, change])
+    return table
+
+
 def atom(channels: np.ndarray, path: str) -> Table:
-    aware, blind = design(channels, atom_response=path), design(channels)
-    unaware = rescored(blind, blind.phases, atom_response=path)
+    real = {"atom_response": path, "atom_conjugate": True}
+    aware, blind = design(channels, **real), design(channels)
+    unaware = rescored(blind, blind.phases, **real)
     means = (f"{ee.mean() / 1e6:.3f}" for ee in (blind.ee_served, aware.ee_served, unaware))
     better = with_interval(gain(aware.ee_served, unaware), 100, "+", 2)
     return [["Ideal atom", "Knowing the response", "Not knowing it", "Gain (%)"], [*means, better]]
@@ -63,13 +94,24 @@ def margins(channels: np.ndarray) -> Table:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--channels", help="the default draws if left out")
-    parser.add_argument("--atom", help="a table for atom_response")
+    parser.add_argument("--thin-channels", help="for the ranges of phase; the same if left out")
+    parser.add_argument("--atom", help="for atom_response, in exp(+jwt)")
+    parser.add_argument("--only", nargs="+", choices=["bits", "ranges", "atom", "margins"])
     arguments = parser.parse_args()
-    channels = simtorch.draw_channels(**{"data.path": arguments.channels})
-    print(f"Share of the continuous EE, without floors\n{as_text(bits(channels))}\n", flush=True)
-    if arguments.atom:
-        print(f"Served EE in Mbit/J\n{as_text(atom(channels, arguments.atom))}\n", flush=True)
-    print(f"Served EE in Mbit/J (outage), on the true channel\n{as_text(margins(channels))}")
+    channels, thin = (
+        simtorch.draw_channels(**{"data.path": path})
+        for path in (arguments.channels, arguments.thin_channels or arguments.channels)
+    )
+    tables = {
+        "bits": ("Share of the continuous EE, without floors", lambda: bits(channels)),
+        "ranges": ("A thin stack, without floors", lambda: ranges(thin)),
+        "atom": ("Served EE in Mbit/J", lambda: atom(channels, arguments.atom)),
+        "margins": ("Served EE in Mbit/J (outage), on the true channel", lambda: margins(channels)),
+    }
+    for name in arguments.only or tables:
+        if name != "atom" or arguments.atom:
+            title, table = tables[name]
+            print(f"{title}\n{as_text(table())}\n", flush=True)
 
 
 if __name__ == "__main__":
