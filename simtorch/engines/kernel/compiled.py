@@ -15,7 +15,7 @@ from typing import Any
 import numba
 from numba.core.registry import cpu_target
 
-from simtorch.engines import goal
+from simtorch.engines import goal, multipliers
 from simtorch.engines.kernel.linking import OPTIONS, WholeCompiler, link
 
 _CONFIGURING = threading.Lock()
@@ -67,7 +67,8 @@ def _cache_folder() -> str:
 @functools.cache
 def fingerprint(folder: Path) -> str:
     """Of all that the machine code depends on. Numba itself misses a change in a callee's file."""
-    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py"), Path(goal.__file__)})
+    shared = Path(goal.__file__), Path(multipliers.__file__)
+    sources = sorted({*folder.glob("*.py"), *Path(__file__).parent.glob("*.py"), *shared})
     target = numba.__version__, cpu_target.target_context.codegen().magic_tuple()
     return hashlib.sha256(repr((target, [source.read_bytes() for source in sources])).encode()).hexdigest()[
         :16

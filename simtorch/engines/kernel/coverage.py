@@ -2,18 +2,19 @@
 
 from simtorch.physics.scenario import Scenario
 
+_LONGEST_SIDE = 512  # atoms; the kernel's work for each atom grows with the sides, and an FFT's hardly does
+
 
 def uncovered(scenario: Scenario) -> str | None:
     """The first setting that only the torch engine can honour, or None."""
-    atoms = scenario.atoms
+    atoms, geometry = scenario.atoms, scenario.geometry
     lacking = {
         "stack": "stack" in scenario.code,
-        "this objective": scenario.objective not in ("ee", "se"),
-        "user_weights": scenario.weights is not None,
-        "user_sinr_min_db": len(set(scenario.floors)) > 1,
-        "front_end=digital_array": scenario.geometry.M == 0,
-        "subcarriers": scenario.F > 1,
+        "this objective": scenario.objective not in ("ee", "se", "min_rate"),
+        "front_end=digital_array": geometry.M == 0,
         "reflection_db": atoms.reflection_db is not None,
-        "this atom_response": bool(atoms.gaps or atoms.discrete or atoms.dispersion),
+        "an atom_response that varies over the sub-bands": atoms.dispersion is not None,
+        f"layers over {_LONGEST_SIDE} atoms long": geometry.M > 1
+        and max(geometry.Nx, geometry.Ny) > _LONGEST_SIDE,
     }
     return next((words for words, found in lacking.items() if found), None)

@@ -1,20 +1,16 @@
 """Value, gradient and L-BFGS descent for each of many candidates. None depends on another."""
 
-import math
-
 import numpy as np
 
 from simtorch.engines.goal import Goal
-from simtorch.engines.kernel import downlink, lbfgs, uplink, waves
+from simtorch.engines.kernel import atoms, downlink, lbfgs, uplink, waves
 from simtorch.engines.kernel.compiled import compiled
-from simtorch.engines.kernel.layout import Candidate, Candidates, Model, Workspace
-from simtorch.engines.kernel.penalties import SINR, update_multipliers
+from simtorch.engines.kernel.layout import Candidate, Candidates, Link, Model, Workspace
+from simtorch.engines.kernel.penalties import cost, update_multipliers
+from simtorch.engines.multipliers import DAMPING, SETTLED, SPAN
 
-_DAMPING = 0.1  # no atom's step is more than about ten times the usual
-_SPAN = 20  # steps between updates of the multipliers
 _TOLERANCE = 3e-7  # a gain in the log objective below this is single precision's rounding
-_SETTLED = 5e-5  # constraints this close to their bounds, relatively, are left to the SCA step
-EVALUATE, TIGHTEN, TO_DOWNLINK, DESCEND, HOLD_PHASES = range(5)
+EVALUATE, TO_DOWNLINK, DESCEND, HOLD_PHASES = range(4)
 
 
 @compiled
@@ -23,42 +19,47 @@ def pick(items: Candidates, i: int) -> Candidate:
 
 
 @compiled
-def head(model: Model, work: Workspace, goal: Goal, item: Candidate, gradient: np.ndarray) -> float:
-    """The value at `work.effective`, in the goal's form."""
-    if goal.uplink:
-        return uplink.value(model, work, goal, item, gradient)
-    return downlink.value(model, work, goal, item, gradient)
+def head(model: Model, link: Link, goal: Goal, item: Candidate) -> tuple[float, float]:
+    """The value at `link.effective` in the goal's form, and its derivative in one sub-band's power."""
+    power = 0.0
+    for a in range(model.L):
+        link.rows[a] = 0.0
+    for band in range(model.F):
+        power += (
+            uplink.sinrs(model, link, item, band) if goal.uplink else downlink.sinrs(model, link, item, band)
+        )
+    value, price = cost(model, link, goal, item, power / model.F)
+    return value, price / model.F
 
 
 @compiled
-def objective(model: Model, work: Workspace, goal: Goal, item: Candidate, gradient: np.ndarray) -> float:
-    waves.forward(model, work, item.x, item.channel)
-    value = head(model, work, goal, item, gradient)
-    waves.backward(model, work, gradient)
-    if goal.grid_pull:
-        turns, height = np.float32(goal.levels / (2 * math.pi)), np.float32(0)
-        depth = goal.grid_pull / (model.M * model.N * goal.levels**2)
-        slope = np.float32(depth * goal.levels)
-        for i in range(len(model.present)):  # an empty slot's phase is 0, and stays so
-            cosine, sine = waves.rotation(item.x[i] * turns)
-            height += np.float32(1) - cosine
-            gradient[i] += slope * sine
-        value += depth * height
-    return value
+def _objective(model: Model, work: Workspace, goal: Goal, item: Candidate, moved: bool) -> float:
+    """Sets `work.gradient`. Unless the phases have moved, the stack is skipped, and their gradient too."""
+    link, gradient, sensitivity = work.link, work.gradient, work.waves.sensitivity
+    if moved:
+        waves.forward(model, work.waves, item, link.effective)
+    value, price = head(model, link, goal, item)
+    for band in range(model.F):
+        if goal.uplink:
+            uplink.differentiate(model, link, item, band, price, gradient, sensitivity)
+        else:
+            downlink.differentiate(model, link, item, band, price, gradient, sensitivity)
+        if moved:
+            waves.backward(model, work.waves, band, gradient)
+    return value + atoms.pull(model, goal.grid_pull, item.x, gradient) if goal.grid_pull else value
 
 
 @compiled
-def _precondition(model: Model, work: Workspace, metric: np.ndarray, hold_phases: bool) -> None:
+def _precondition(model: Model, sway: np.ndarray, metric: np.ndarray) -> None:
     """Atoms in the dark get longer steps: a phase curves about as much as the waves that pass its atom."""
     total = np.float32(1e-30)
-    for i in range(len(work.sway)):
-        metric[i] = np.sqrt(work.sway[i])
+    for i in range(len(sway)):
+        metric[i] = np.sqrt(sway[i])
         total += metric[i]
-    scale, damping = np.float32(model.M * model.N) / total, np.float32(_DAMPING)
-    top = np.float32(0 if hold_phases else 1 + damping)
-    for i in range(len(work.sway)):
-        metric[i] = top / (scale * metric[i] + damping)
-    for i in range(len(work.sway), len(metric)):
+    scale, damping = np.float32(model.M * model.N) / total, np.float32(DAMPING)
+    for i in range(len(sway)):
+        metric[i] = np.float32(1 + DAMPING) / (scale * metric[i] + damping)
+    for i in range(len(sway), len(metric)):
         metric[i] = 1
 
 
@@ -66,24 +67,27 @@ def _precondition(model: Model, work: Workspace, metric: np.ndarray, hold_phases
 def _descend(
     model: Model, work: Workspace, memory: lbfgs.Memory, goal: Goal, item: Candidate, steps: int, hold: bool
 ) -> float:
-    """Minimises until convergence, or for about `steps` evaluations."""
-    gradient, left, error, value = work.gradient, steps, np.inf, np.inf
+    """Minimises until convergence, or for about `steps` evaluations. The memory is as long as what moves."""
+    start = len(model.present) if hold else 0
+    x, gradient = item.x[start : start + len(memory.point)], work.gradient[start : start + len(memory.point)]
+    link, left, error = work.link, steps, np.inf
     lbfgs.forget(memory)
-    while left > 0:
-        value = objective(model, work, goal, item, gradient)
-        _precondition(model, work, memory.metric, hold)
-        lbfgs.begin(memory, item.x, value, gradient)
-        converged, stop = False, left - _SPAN if left >= 2 * _SPAN else 0
+    while True:
+        value = _objective(model, work, goal, item, left == steps or not hold)
+        lbfgs.copy(link.excess, link.best_excess)
+        _precondition(model, work.waves.sway[start:], memory.metric)
+        lbfgs.begin(memory, x, value, gradient)
+        converged, stop = False, left - SPAN if left >= 2 * SPAN else 0
         while left > stop and not converged:
             left -= 1
-            value = objective(model, work, goal, item, gradient)
-            converged = lbfgs.step(memory, item.x, value, gradient, _TOLERANCE)
-        lbfgs.copy(memory.point, item.x)
-        value = objective(model, work, goal, item, gradient)
-        error = update_multipliers(model, work.excess, item.multipliers, max(error, 10 * _SETTLED))
-        if converged and error < _SETTLED:
-            break
-    return value
+            value = _objective(model, work, goal, item, not hold)
+            converged = lbfgs.step(memory, x, value, gradient, _TOLERANCE)
+            if value == memory.state[lbfgs.VALUE]:
+                lbfgs.copy(link.excess, link.best_excess)
+        lbfgs.copy(memory.point, x)
+        error = update_multipliers(model, link.best_excess, item.multipliers, max(error, 10 * SETTLED))
+        if left <= 0 or (converged and error < SETTLED):
+            return memory.state[lbfgs.VALUE]
 
 
 @compiled
@@ -102,16 +106,17 @@ def run(
     last: int,
 ) -> None:
     """Does a task for some candidates. All tasks enter here, so that what they share is compiled once."""
+    for i in range(len(work.gradient)):  # the uplink form leaves most of the precoder's variables alone
+        work.gradient[i] = 0
     for i in range(first, last):
         item = pick(items, i)
         if task in (DESCEND, HOLD_PHASES):
             values[i] = _descend(model, work, memory, goal, item, steps, task == HOLD_PHASES)
             continue
-        values[i] = objective(model, work, goal, item, gradients[i] if task == EVALUATE else work.gradient)
-        if task == TIGHTEN:
-            update_multipliers(model, work.excess, item.multipliers, np.inf)
-        elif task == TO_DOWNLINK:
-            uplink.to_downlink(model, work, item)
-        else:
-            for k in range(model.K):
-                sinrs[i, k] = work.users[SINR, k]
+        values[i] = _objective(model, work, goal, item, True)
+        if task == EVALUATE:
+            lbfgs.copy(work.gradient, gradients[i])
+        for band in range(model.F):
+            lbfgs.copy(work.link.sinr[band][: model.K], sinrs[i, band])
+            if task == TO_DOWNLINK:
+                uplink.to_downlink(model, work.link, item, band)

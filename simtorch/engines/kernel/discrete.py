@@ -1,14 +1,26 @@
-"""Simulated annealing on the phase grid. Changing one atom is a rank-one update of the effective channel."""
+"""Simulated annealing over the atoms' states. One atom's step changes the effective channel by rank one."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simtorch.engines.goal import Goal
 from simtorch.engines.kernel import waves
+from simtorch.engines.kernel.atoms import arc_before
 from simtorch.engines.kernel.compiled import compiled
+from simtorch.engines.kernel.crossing import cross
 from simtorch.engines.kernel.descent import head, pick
 from simtorch.engines.kernel.layout import Candidate, Candidates, Model, Workspace
+from simtorch.engines.kernel.matrices import entry, put
+
+
+class Annealing(NamedTuple):
+    """The states are the starts of `Model.arcs`."""
+
+    passed: np.ndarray  # each state's transmission
+    fed: np.ndarray  # [F, 2, L, width], the antennas' fields before a layer
+    split: np.ndarray  # [2, L, width]
 
 
 @compiled
@@ -22,68 +34,57 @@ def _uniform(state: np.ndarray) -> float:
 
 
 @compiled
-def _shift(work: Workspace, fed: np.ndarray, layer: int, n: int, change: complex) -> None:
+def _shift(model: Model, work: Workspace, fed: np.ndarray, layer: int, n: int, change: complex) -> None:
     """Multiplies what passes atom n by 1 + change."""
-    K, L = work.effective.shape
-    for k in range(K):
-        leaving = change * complex(work.fields[layer, 0, k, n], work.fields[layer, 1, k, n])
-        for a in range(L):
-            work.effective[k, a] += leaving * complex(fed[0, a, n], fed[1, a, n])
+    for band in range(model.F):
+        effective = work.link.effective[band]
+        for k in range(model.K):
+            leaving = change * entry(work.waves.fields[band, layer], k, n)
+            for a in range(model.L):
+                put(effective, k, a, entry(effective, k, a) + leaving * entry(fed[band], a, n))
 
 
 @compiled
 def _sweep(
     model: Model,
     work: Workspace,
-    columns: Workspace,
-    feed: np.ndarray,
+    own: Annealing,
     goal: Goal,
     item: Candidate,
     heat: float,
     random: np.ndarray,
 ) -> None:
-    """Offers each atom a step to a neighbouring phase. `columns` carries the antennas' fields forward."""
-    waves.forward(model, work, item.x, item.channel)
-    nothing, width, step = work.gradient[:0], work.fields.shape[3], 2 * math.pi / goal.levels
-    value, turn = head(model, work, goal, item, nothing), complex(math.cos(step), math.sin(step))
-    fed = feed
+    """Offers each atom a step to a neighbouring state, from the antennas' side to the users'."""
+    waves.forward(model, work.waves, item, work.link.effective)
+    value, fed = head(model, work.link, goal, item)[0], model.feed_back
+    atoms, states, width = work.waves.atoms, model.arcs[0], fed.shape[3]
     for m in range(model.M):
-        for n in range(width):
+        for n in model.slots:
             at = m * width + n
-            if not model.present[at]:
-                continue
-            way = 1 if _uniform(random) < 0.5 else -1
-            phase = ((round(item.x[at] / step) + way) % goal.levels) * step
-            ratio = turn if way == 1 else turn.conjugate()
-            if len(model.amplitudes) > 1:
-                table = model.amplitudes
-                ratio *= waves.amplitude(table, phase)[0] / waves.amplitude(table, item.x[at])[0]
-            _shift(work, fed, m, n, ratio - 1)
-            trial = head(model, work, goal, item, nothing)
+            arc, into = arc_before(states, item.x[at])
+            now = (arc + (into > model.arcs[1, arc] / 2)) % len(states)
+            other = (now + (1 if _uniform(random) < 0.5 else -1)) % len(states)
+            change = own.passed[other] / own.passed[now] - 1
+            _shift(model, work, fed, m, n, change)
+            trial = head(model, work.link, goal, item)[0]
             if trial < value or (
                 trial < value + 10 * heat and _uniform(random) < math.exp((value - trial) / heat)
             ):
-                passed = ratio * complex(work.atoms[0, at], work.atoms[1, at])
-                value, item.x[at], work.atoms[0, at], work.atoms[1, at] = (
-                    trial,
-                    phase,
-                    passed.real,
-                    passed.imag,
-                )
+                value, item.x[at] = trial, states[other]
+                atoms[0, at], atoms[1, at] = own.passed[other].real, own.passed[other].imag
             else:
-                _shift(work, fed, m, n, 1 - ratio)
-        if m < model.M - 1:
-            waves.modulate(fed, work.atoms, m, columns.fields[0])
-            waves.cross_gap(model, columns, 0, 1)
-            fed = columns.fields[1]
+                _shift(model, work, fed, m, n, -change)
+        for band in range(model.F if m < model.M - 1 else 0):
+            waves.modulate(fed[band], atoms, m, own.fed[band])
+            cross(model.gap, band, own.fed[band], own.split, work.waves.spectra, own.fed[band])
+        fed = own.fed
 
 
 @compiled
 def anneal(
     model: Model,
     work: Workspace,
-    columns: Workspace,
-    feed: np.ndarray,
+    own: Annealing,
     goal: Goal,
     items: Candidates,
     heats: np.ndarray,
@@ -91,7 +92,7 @@ def anneal(
     first: int,
     last: int,
 ) -> None:
-    """One sweep at each of the temperatures, with the precoder's variables held. Phases start on the grid."""
+    """One sweep at each of the temperatures, with the precoder's variables held. Phases start on states."""
     for i in range(first, last):
         for heat in heats:
-            _sweep(model, work, columns, feed, goal, pick(items, i), heat, random[i : i + 1])
+            _sweep(model, work, own, goal, pick(items, i), heat, random[i : i + 1])

@@ -1,75 +1,66 @@
-"""The objective as a function of the effective channel and the precoder itself."""
+"""The SINRs as a function of the effective channel H and the precoder P itself.
+
+`Link.tall` holds P, `Link.wide` its transpose and `Link.square` the gains H P.
+"""
 
 import numpy as np
 
-from simtorch.engines.goal import Goal
 from simtorch.engines.kernel.compiled import compiled
-from simtorch.engines.kernel.layout import Candidate, Model, Workspace
-from simtorch.engines.kernel.penalties import SINR, WORTH, cost, limit_cost
-
-_NOISE = 2  # a row of `Workspace.users`: interference plus noise
+from simtorch.engines.kernel.layout import Candidate, Link, Model
+from simtorch.engines.kernel.matrices import entry, product, put, scaled, square
 
 
 @compiled
-def square(z: complex) -> float:
-    return z.real * z.real + z.imag * z.imag
-
-
-@compiled
-def value(model: Model, work: Workspace, goal: Goal, item: Candidate, gradient: np.ndarray) -> float:
-    """The value at `work.effective`. Unless `gradient` is empty, sets the precoder's, and the sensitivity."""
-    K, L, start = model.K, model.L, work.atoms.shape[1]
-    precoder, gains, users, shrink = work.precoder, work.square[0], work.users, 1 / model.stretch
-    chains, power, total = 0, 0.0, 0.0
+def sinrs(model: Model, link: Link, item: Candidate, band: int) -> float:
+    """Sets a sub-band's SINRs, adds its share to the antennas' powers, and returns its power."""
+    K, L, start = model.K, model.L, len(model.present) + 2 * band * model.L * model.K
+    precoder, transposed, gains, chains, power = link.tall[band], link.wide[band], link.square[band], 0, 0.0
     for a in range(L):
         row = 0.0
         for k in range(K):
-            at = start + 2 * (a * K + k)
-            free = item.active[a] and (k == chains or not model.diagonal)
-            precoder[a, k] = complex(item.x[at] * shrink, item.x[at + 1] * shrink) if free else 0j
-            row += square(precoder[a, k])
+            at, free = start + 2 * (a * K + k), item.active[a] and (k == chains or not model.diagonal)
+            value = scaled(complex(item.x[at], item.x[at + 1]), 1 / model.stretch) if free else 0j
+            put(precoder, a, k, value)
+            put(transposed, k, a, value)
+            row += square(value)
         chains, power = chains + item.active[a], power + row
-        work.rows[a] = 0.0
-        if goal.limits:
-            more, work.rows[a] = limit_cost(work, item, K + a, row, model.antenna_limit)
-            total += more
+        link.rows[a] += row / model.F
+    product(link.effective[band], precoder, gains, 0, (0, L))
     for k in range(K):
         noise = 1.0
         for j in range(K):
-            gain = 0j
-            for a in range(L):
-                gain += work.effective[k, a] * precoder[a, j]
-            gains[k, j] = gain
-            noise += square(gain) if j != k else 0.0
-        users[SINR, k], users[_NOISE, k] = square(gains[k, k]) / noise, noise
-    more, price = cost(model, work, goal, item, power, chains)
-    if len(gradient):
-        _differentiate(model, work, item, price, gradient)
-    return total + more
+            noise += square(entry(gains, k, j)) if j != k else 0.0
+        link.sinr[band, k], link.noise[band, k] = square(entry(gains, k, k)) / noise, noise
+    return power
 
 
 @compiled
-def _differentiate(
-    model: Model, work: Workspace, item: Candidate, price: float, gradient: np.ndarray
+def differentiate(
+    model: Model, link: Link, item: Candidate, band: int, price: float, gradient: np.ndarray, out: np.ndarray
 ) -> None:
-    K, start, shrink = model.K, work.atoms.shape[1], 1 / model.stretch
-    precoder, gains, users = work.precoder, work.square[0], work.users
+    """The precoder's gradient, and in `out` the sensitivity. The gains give way to their own sensitivity."""
+    K, L, start = model.K, model.L, len(model.present) + 2 * band * model.L * model.K
+    gains, turned, of_channel, of_precoder = (
+        link.square[band],
+        link.spare_square,
+        link.spare_wide[0],
+        link.spare_wide[1],
+    )
     for k in range(K):
-        own = 2 * users[WORTH, k] / users[_NOISE, k]
+        sinr = link.sinr[band, k]
+        own = 2 * link.worth[k] / ((1 + sinr) * link.noise[band, k])
         for j in range(K):
-            factor = own if j == k else -own * users[SINR, k]
-            gains[k, j] = complex(factor * gains[k, j].real, -factor * gains[k, j].imag)
-    chains = 0
-    for a in range(model.L):
-        pull = 2 * (price + work.rows[a])
+            value = scaled(entry(gains, k, j).conjugate(), own if j == k else -own * sinr)
+            put(gains, k, j, value)
+            put(turned, j, k, value)
+    product(gains, link.wide[band], of_channel, 0, (0, K))
+    product(turned, link.effective[band], of_precoder, 0, (0, K))
+    chains, precoder = 0, link.tall[band]
+    for a in range(L):
+        cost = 2 * (price + link.rows[a] / model.F)
         for k in range(K):
-            of_channel, of_precoder = 0j, 0j
-            for j in range(K):
-                of_channel += gains[k, j] * precoder[a, j]
-                of_precoder += gains[j, k] * work.effective[j, a]
-            work.sensitivity[k, a] = of_channel
-            at = start + 2 * (a * K + k)
-            free = shrink if item.active[a] and (k == chains or not model.diagonal) else 0.0
-            gradient[at] = free * (pull * precoder[a, k].real + of_precoder.real)
-            gradient[at + 1] = free * (pull * precoder[a, k].imag - of_precoder.imag)
+            put(out, k, a, entry(of_channel, k, a))
+            at, free = start + 2 * (a * K + k), item.active[a] and (k == chains or not model.diagonal)
+            slope = scaled(entry(precoder, a, k), cost) + entry(of_precoder, k, a).conjugate() if free else 0j
+            gradient[at], gradient[at + 1] = slope.real / model.stretch, slope.imag / model.stretch
         chains += item.active[a]

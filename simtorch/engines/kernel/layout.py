@@ -1,15 +1,22 @@
 """What the compiled functions are given. Complex arrays hold a plane of real and one of imaginary parts.
 
-A design is one single-precision row x: M layers of phases, each in the padded slots of `mirrors`, then the
-precoder's variables. Channels are scaled so that the noise is 1 and powers are in units of `unit_w`.
-Checkpoints of `adam` hold such rows, so a change of this layout needs a migration.
+A layer's atoms lie in the `width` slots of `mirrors`. In shapes, K and L are padded to a multiple of ROWS.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-ROWS = 4  # the matrix product takes this many users at a time, so K is padded to a multiple
+ROWS = 4  # the matrix product takes this many rows at a time
+
+
+class Gap(NamedTuple):
+    """W, as `mirrors` tabulates it. `there` and `back` are empty where no transform is used."""
+
+    blocks: np.ndarray  # [F, blocks, 2, rows, columns]
+    spans: np.ndarray  # [4, 2]: without a transform, the range of each block's rows that are not zero
+    there: np.ndarray  # [2, lines, frequencies], cosines and sines
+    back: np.ndarray  # its transpose
 
 
 class Model(NamedTuple):
@@ -19,26 +26,32 @@ class Model(NamedTuple):
     N: int
     K: int
     L: int
-    present: np.ndarray  # [M · padded N], 1 in the slots that hold an atom and 0 in the rest
-    layer: np.ndarray  # W's four blocks in panels; unused where W is applied by FFT
-    feed: np.ndarray  # W1 in panels
-    feed_back: np.ndarray  # its transpose
+    F: int
+    slots: np.ndarray  # [N], each atom's
+    present: np.ndarray  # [M · width], 1 in the slots that hold an atom and 0 in the rest
+    gap: Gap
+    feed: np.ndarray  # [F, N, 2 L], W1 with its real and imaginary parts in turn
+    feed_back: np.ndarray  # [F, 2, L, width], its transpose
+    others: np.ndarray  # [K, K], 1 − I
     amplitudes: np.ndarray  # |t| round one turn
+    arcs: np.ndarray  # [2, gaps], the start and the width of each arc of phases that is out of reach
+    weights: np.ndarray  # [K], of the rates
+    floors: np.ndarray  # [K]
+    fair: bool  # the weakest user's rate counts, and not the sum
     static: float
     chain: float
     amplifier: float
     total_limit: float
     antenna_limit: float
-    floor: float
     diagonal: bool
-    stretch: float  # precoder variables are stretched by this, to curve about as much as phases do
+    stretch: float
 
 
 class Candidate(NamedTuple):
     """One design on one channel."""
 
     x: np.ndarray
-    channel: np.ndarray  # [2, padded K, padded N]
+    channel: np.ndarray  # [F, 2, K, width]
     active: np.ndarray  # [L], the chains that are on
     multipliers: np.ndarray  # K floors, L antennas, the total, and last the penalty's weight
 
@@ -53,19 +66,38 @@ class Candidates(NamedTuple):
     multipliers: np.ndarray
 
 
-class Workspace(NamedTuple):
-    """One thread's scratch arrays."""
+class Waves(NamedTuple):
+    """One thread's scratch arrays for the stack, in single precision."""
 
-    fields: np.ndarray  # [M + 3, 2, padded K, padded N]: the users' rows past each layer, and three spare
-    atoms: np.ndarray  # [3, M · padded N]: real and imaginary transmission, and d log|t| / dφ
-    sway: np.ndarray  # [M · padded N], the square of how strongly each atom bears on the value
-    ports: np.ndarray  # [2, padded K, padded L]
-    effective: np.ndarray  # [K, L]
-    sensitivity: np.ndarray  # [K, L], c such that df = Re Σ c · d(effective)
-    precoder: np.ndarray  # [L, K]
-    square: np.ndarray  # [3, K, K]
-    users: np.ndarray  # [4, K]; row 0 holds the SINRs
+    atoms: np.ndarray  # [3, M · width]: real and imaginary transmission, and d log|t| / dφ
+    sway: np.ndarray  # [M · width], the square of how strongly each atom bears on the value
+    fields: np.ndarray  # [F, M, 2, K, width], the users' rows past each layer
+    carried: np.ndarray  # [2, K, width], the sensitivity on its way to the users
+    split: np.ndarray  # [2, K, width], a field by its symmetries
+    spectra: np.ndarray  # [2, 2, 2 ROWS, frequencies · columns], some rows before and after the blocks
+    ports: np.ndarray  # [2, K, 2 L], each plane of the first layer's field times `Model.feed`
+    sensitivity: np.ndarray  # [2, K, L], c such that df = Re Σ c · d(effective), in one sub-band
+
+
+class Link(NamedTuple):
+    """One thread's scratch arrays for all that follows the stack, in double precision."""
+
+    effective: np.ndarray  # [F, 2, K, L]
+    wide: np.ndarray  # [F, 2, K, L]
+    tall: np.ndarray  # [F, 2, L, K]
+    square: np.ndarray  # [F, 2, K, K]
+    spare_wide: np.ndarray  # [2, 2, K, L]
+    spare_square: np.ndarray  # [2, K, K]
+    sinr: np.ndarray  # [F, K]
+    noise: np.ndarray  # [F, K], with the interference
+    nats: np.ndarray  # [K], the rates
+    worth: np.ndarray  # [K], df / d log(1 + SINR) in any one sub-band
+    rows: np.ndarray  # [L], the antennas' powers, and then df / d power
     excess: np.ndarray  # [K + L + 1], by how much each constraint is broken, as a logarithm
-    rows: np.ndarray  # [L]
+    best_excess: np.ndarray  # the same, at a descent's best point
+
+
+class Workspace(NamedTuple):
+    waves: Waves
+    link: Link
     gradient: np.ndarray
-    convolve: int  # the address of a function that applies W by FFT to fields[i], into fields[j]; or 0

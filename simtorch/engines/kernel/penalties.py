@@ -1,4 +1,4 @@
-"""The augmented Lagrangian that both forms of the objective share."""
+"""From the SINRs and the powers to the value: the objective's, plus an augmented Lagrangian."""
 
 import math
 
@@ -6,68 +6,112 @@ import numpy as np
 
 from simtorch.engines.goal import Goal
 from simtorch.engines.kernel.compiled import compiled
-from simtorch.engines.kernel.layout import Candidate, Model, Workspace
+from simtorch.engines.kernel.layout import Candidate, Link, Model
+from simtorch.engines.multipliers import DEAREST_FLOOR, LAST_WEIGHT, SHORTFALL_CORNER
 
-_LAST_WEIGHT = 500.0  # a stiffer penalty is past what single precision can minimise
-# A floor that would cost more than this, in log objective for each log SINR, is taken to be out of reach.
-_DEAREST_FLOOR = 30.0
-_SHORTFALL_CORNER = 0.003  # the shortfall's corner is rounded over this much SINR, above the floor
 TINY = 1e-30
-SINR, WORTH = 0, 1  # rows of `Workspace.users`; WORTH is df / dSINR
+_SLACK = -1e3  # the excess of a constraint that does not count
+_SHARPNESS = 200.0, 40.0  # of the smooth minimum of log rates, in the downlink and the uplink form
 
 
 @compiled
-def penalty(excess: float, multiplier: float, weight: float, dearest: float) -> tuple[float, float]:
+def _penalty(excess: float, multiplier: float, weight: float, dearest: float) -> tuple[float, float]:
     """The cost of `excess` ≤ 0 and its slope, which stays between 0 and `dearest`."""
     slope = min(max(multiplier + weight * excess, 0.0), dearest)
     return slope * excess - (slope - multiplier) ** 2 / (2 * weight), slope
 
 
 @compiled
-def limit_cost(
-    work: Workspace, item: Candidate, index: int, power: float, limit: float
-) -> tuple[float, float]:
+def _limit(link: Link, item: Candidate, index: int, power: float, limit: float) -> tuple[float, float]:
     """The cost of one power limit, and its derivative in the power."""
     multiplier, weight = item.multipliers[index], item.multipliers[-1]
     if multiplier == 0 and power < limit:
-        work.excess[index] = -1.0
         return 0.0, 0.0
-    work.excess[index] = math.log(power / limit + TINY)
-    cost, slope = penalty(work.excess[index], multiplier, weight, np.inf)
+    link.excess[index] = math.log(power / limit + TINY)
+    cost, slope = _penalty(link.excess[index], multiplier, weight, np.inf)
     return cost, slope / (power + TINY)
 
 
 @compiled
-def cost(
-    model: Model, work: Workspace, goal: Goal, item: Candidate, power: float, chains: int
-) -> tuple[float, float]:
-    """The value for the SINRs in `work.users`, and its derivative in the total power. Sets their WORTH."""
-    users, rate, product = work.users, 0.0, 0.0
+def _rates(model: Model, link: Link) -> None:
     for k in range(model.K):
-        product += users[SINR, k] * (1 + product)  # Π(1 + SINR) − 1, for one logarithm in place of K
-        if product > 1e100:
-            rate, product = rate + math.log1p(product), 0.0
-    rate += math.log1p(product) + TINY
-    consumed = model.static + model.chain * chains + model.amplifier * power
-    value, price = goal.weight * math.log(consumed / rate), goal.weight * model.amplifier / consumed
+        total, grown = 0.0, 0.0
+        for band in range(model.F):
+            grown += link.sinr[band, k] * (1 + grown)  # Π(1 + SINR) − 1, for one logarithm in place of F
+            if grown > 1e100 or band == model.F - 1:
+                total, grown = total + math.log1p(grown), 0.0
+        link.nats[k] = total / model.F
+
+
+@compiled
+def _of_rates(model: Model, link: Link, goal: Goal) -> float:
+    """Minus the logarithm of the summed or the least rate. Sets `worth` to its derivatives in the rates."""
+    total, nats, worth = TINY, link.nats, link.worth
+    if not model.fair:
+        for k in range(model.K):
+            total += model.weights[k] * nats[k]
+        for k in range(model.K):
+            worth[k] = -goal.weight * model.weights[k] / total
+        return -goal.weight * math.log(total)
+    least, sharpness = np.inf, _SHARPNESS[int(goal.uplink)]
     for k in range(model.K):
-        sinr = users[SINR, k] + TINY
-        users[WORTH, k] = -goal.weight / (rate * (1 + sinr))
-        work.excess[k] = -1.0
-        if not (goal.floors and model.floor > 0):
-            continue
+        least = min(least, nats[k] + TINY)
+    for k in range(model.K):
+        worth[k] = (least / (nats[k] + TINY)) ** sharpness
+        total += worth[k]
+    for k in range(model.K):
+        worth[k] *= -goal.weight / (total * (nats[k] + TINY))
+    return goal.weight * (math.log(total) / sharpness - math.log(least))
+
+
+@compiled
+def _of_floors(model: Model, link: Link, goal: Goal, item: Candidate) -> float:
+    """Adds to `worth`. With sub-bands, a floor bounds the SINR that would give the mean rate."""
+    value, highest = 0.0, 0.0
+    for floor in model.floors:
+        highest = max(highest, floor)
+    for k in range(model.K if highest else 0):
+        floor, reached = (
+            model.floors[k],
+            TINY + (math.expm1(link.nats[k]) if model.F > 1 else link.sinr[0, k]),
+        )
         if goal.shortfall:
-            more, slope = penalty(1 + _SHORTFALL_CORNER - sinr / model.floor, 0.0, 1 / _SHORTFALL_CORNER, 1.0)
+            lacking = ((1 + SHORTFALL_CORNER) * floor - reached) / highest
+            more, slope = _penalty(lacking, 0.0, 1 / SHORTFALL_CORNER, 1.0)
             value += more
-            users[WORTH, k] -= slope / model.floor
-        elif item.multipliers[k] > 0 or sinr < model.floor:
-            work.excess[k] = math.log(model.floor / sinr)
-            more, slope = penalty(work.excess[k], item.multipliers[k], item.multipliers[-1], _DEAREST_FLOOR)
+            link.worth[k] -= slope * (1 + reached) / highest
+        elif item.multipliers[k] > 0 or reached < floor:
+            link.excess[k] = math.log(floor / reached)
+            more, slope = _penalty(link.excess[k], item.multipliers[k], item.multipliers[-1], DEAREST_FLOOR)
             value += more
-            users[WORTH, k] -= slope / sinr
+            link.worth[k] -= slope * (1 + reached) / reached
+    return value
+
+
+@compiled
+def cost(model: Model, link: Link, goal: Goal, item: Candidate, power: float) -> tuple[float, float]:
+    """The value at `link.sinr`, and its derivative in the total power. Sets `worth`, `rows` and `excess`."""
+    chains = 0
+    for on in item.active:
+        chains += on
+    for i in range(len(link.excess)):
+        link.excess[i] = _SLACK
+    _rates(model, link)
+    consumed = model.static + model.chain * chains + model.amplifier * power
+    value = _of_rates(model, link, goal) + goal.weight * math.log(consumed)
+    price = goal.weight * model.amplifier / consumed
+    if goal.floors:
+        value += _of_floors(model, link, goal, item)
+    for k in range(model.K):
+        link.worth[k] /= model.F
+    for a in range(0 if goal.uplink else model.L):
+        more, link.rows[a] = (
+            _limit(link, item, model.K + a, link.rows[a], model.antenna_limit) if goal.limits else (0.0, 0.0)
+        )
+        value += more
     if goal.limits:
         limit = min(model.total_limit, chains * model.antenna_limit) if goal.uplink else model.total_limit
-        more, slope = limit_cost(work, item, model.K + model.L, power, limit)
+        more, slope = _limit(link, item, model.K + model.L, power, limit)
         value, price = value + more, price + slope
     return value, price
 
@@ -77,9 +121,9 @@ def update_multipliers(model: Model, excess: np.ndarray, multipliers: np.ndarray
     """One step of the method of multipliers. Returns how far the constraints were from settled."""
     weight, error = multipliers[-1], 0.0
     for i in range(len(excess)):
-        moved = penalty(excess[i], multipliers[i], weight, _DEAREST_FLOOR if i < model.K else np.inf)[1]
+        moved = _penalty(excess[i], multipliers[i], weight, DEAREST_FLOOR if i < model.K else np.inf)[1]
         error = max(error, abs(moved - multipliers[i]) / weight)
         multipliers[i] = moved
     if error > 0.5 * before:
-        multipliers[-1] = min(2 * weight, _LAST_WEIGHT)
+        multipliers[-1] = min(2 * weight, LAST_WEIGHT)
     return error
