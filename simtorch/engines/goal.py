@@ -11,5 +11,4 @@ class Goal(NamedTuple):
     shortfall: bool = False  # the floors cost their summed shortfall, with no multipliers
     limits: bool = True
     floors: bool = True
-    grid_pull: float = 0.0  # strength of a pull towards the multiples of 2π / levels
-    levels: int = 0
+    grid_pull: float = 0.0  # strength of a pull out of the gaps in the device's phases

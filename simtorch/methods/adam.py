@@ -102,17 +102,20 @@ class Adam(Method):
         if goal.uplink:
             self.engine.to_downlink(leader)
         phases, precoder = self.designs(leader)
-        if self.sca is not None and goal.floors:
-            effective = self.stack(batch.channels.unsqueeze(1), phases)
+        merits, last = self.offer(batch, state, None, phases, precoder)[:, 0], number == self.rounds - 1
+        # An early round does not carry on from the SCA step, so only a design that misses a floor needs it.
+        rows = (merits < 0 if number < self.early_rounds and not last else ~state.done).nonzero()[:, 0]
+        if self.sca is not None and goal.floors and len(rows):
+            effective = self.stack(batch.channels[rows].unsqueeze(1), phases := phases[rows])
             steps = _SELECTION_STEPS if choosing else 1
-            precoder = self.sca(effective, precoder, iterations=steps, select=choosing, phases=phases)
-            self.engine.set_precoder(leader, precoder)
+            stepped = self.sca(effective, precoder[rows], iterations=steps, select=choosing, phases=phases)
+            self.offer(batch, state, rows, phases, stepped)
+            self.engine.set_precoder(leader, precoder := precoder.index_copy(0, rows, stepped))
             if choosing:
                 leader.active[:] = (precoder != 0).any(-1).numpy()
-        self.offer(batch, state, None, phases, precoder)
         pool = pool if number < self.early_rounds else leader
         state.extra |= {name: torch.from_numpy(getattr(pool, name)) for name in _POOL}
-        if number == self.rounds - 1:
+        if last:
             if self.on_device or self.sca is None or self.scenario.objective == "custom":
                 finish(self, batch, state, pool, goal.uplink, 200, self.generators(batch, self.rounds))
             else:
@@ -122,7 +125,7 @@ class Adam(Method):
     def _survivors(self, number: int) -> int:
         """How many starts outlast a round: all for the first quarter of the early ones, then ever fewer."""
         fewest = min(self.starts, 4) if self.on_device else 1
-        progress = min(1.0, max(0.0, 2 * (number + 1) / self.early_rounds - 0.5))
+        progress = min(1.0, max(0.0, 2.5 * (number + 1) / self.early_rounds - 0.625))
         return round(self.starts * (fewest / self.starts) ** progress)
 
     def _unit(self, digital: Tensor) -> Tensor | float:

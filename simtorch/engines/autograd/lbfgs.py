@@ -55,7 +55,8 @@ class LBFGS:
         point, gradient = trial.where(good[:, None], self.point), gradient.where(good[:, None], self.gradient)
         curved = self._remember(point - self.point, gradient - self.gradient)
         self.point, self.gradient, self.value = point, gradient, value.where(good, self.value)
-        direction, slope, length = self._aim(torch.where(curved, 1.0, 3 * self.length))
+        unit = torch.linalg.vector_norm(self.direction, dim=-1).where(self.scale <= 0, 1)
+        direction, slope, length = self._aim(torch.where(curved, 1.0, 3 * self.length * unit))
         self.direction, self.slope = (
             direction.where(good[:, None], self.direction),
             slope.where(good, self.slope),
@@ -87,7 +88,7 @@ class LBFGS:
         lacking = self.curvature * weights - first @ self.changes.mT
         direction = -(first + (lacking.mT * self.inverse).sum(-2, keepdim=True) @ self.moves)[:, 0]
         direction = direction.nan_to_num(0, 0, 0)
-        # No step is longer than about one unit a variable; the first, with no curvature known, is of unit length.
+        # No step is longer than about one unit a variable. With no curvature known, `length` is the step's.
         norm = torch.linalg.vector_norm(direction, dim=-1) + 1e-30
         length = torch.minimum(length.where(known, length / norm), direction.shape[-1] ** 0.5 / norm)
         return direction, (self.gradient * direction).sum(-1).clamp(max=0), length

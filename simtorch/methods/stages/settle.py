@@ -23,7 +23,7 @@ def settle(engine: Engine, pool: Pool, uplink: bool, randoms: list[np.random.Gen
     each change of an atom, which is what makes such steps pay.
     """
     levels = len(engine.scenario.phase_set.states)
-    goal = Goal(uplink=uplink, levels=levels)
+    goal = Goal(uplink=uplink)
     for pull in _PULLS if levels else (*_PULLS, *_WALLS):
         engine.descend(pool, goal._replace(grid_pull=float(pull)), _PULL_STEPS)
     _round(engine, pool)
@@ -39,8 +39,8 @@ def settle(engine: Engine, pool: Pool, uplink: bool, randoms: list[np.random.Gen
 
 def repair(engine: Engine, pool: Pool) -> None:
     """A few more moves in the downlink form, which knows the antennas' own limits."""
-    goal = Goal(uplink=False, levels=len(engine.scenario.phase_set.states))
-    if goal.levels:
+    goal = Goal(uplink=False)
+    if engine.scenario.phase_set.states:
         for _ in range(3):
             engine.descend(pool, goal, 2 * _PRECODER_STEPS, hold_phases=True)
             engine.anneal(pool, goal, np.zeros(2), np.zeros(pool.shape, np.uint64))
