@@ -72,10 +72,6 @@ class Job:
         return self.channels
 
     @property
-    def amplitudes(self) -> np.ndarray | None:
-        return None if self.atom is None else self.atom.amplitudes
-
-    @property
     def digests(self) -> dict[str, str]:
         """Of the text of the user's code, by key."""
         return {key: code.digest for key, code in self.code.items()}

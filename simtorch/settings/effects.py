@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from simtorch.settings.configs import method_config
 from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
 
@@ -14,12 +15,14 @@ _STACK = (
 _ATOM_DATA = ("atom_conjugate", "atom_states")
 _ATOMS = ("Pmeta_dbm", "Pcontroller_dbm", "phase_bits", "loss_db", "reflection_db", "atom_response")
 _DISC = ("distance_m", "radius_m", "bs_height_m", "user_height_m")
+_SELECTION = ("rf_selection", "rf_threshold_w", "rf_epsilon_w")
 _READ_BY = {
     "learning_rate": ("adam",),
     "pga_step": ("pga",),
     "pga_decay": ("pga",),
     "sdp_backend": ("sdp",),
     "tolerance": ("pga", "sdp", "digital"),
+    "rf_epsilon_w": ("adam", "pga", "sdp", "digital"),
 }
 Idle = Iterator[tuple[Sequence[str], str]]
 
@@ -66,23 +69,32 @@ def of_channels(settings: Settings, drawn: bool) -> Idle:
     if settings.path_loss_exponent == 2:
         yield ("reference_distance_m",), "with path_loss_exponent=2, which is free space"
     edge = (settings.bs_height_m - settings.user_height_m, settings.distance_m + settings.radius_m)
-    if (
-        max(math.hypot(*place) for place in settings.user_positions_m or [edge])
-        <= settings.reference_distance_m
-    ):
-        yield ("path_loss_exponent",), "while all users are within reference_distance_m"
+    farthest_m = max(math.hypot(*place) for place in settings.user_positions_m or [edge])
+    if farthest_m <= settings.reference_distance_m:
+        keys = [
+            "path_loss_exponent",
+            *["reference_distance_m"] * (farthest_m <= Settings.reference_distance_m),
+        ]
+        yield keys, "while all users are within the reference distance, in free space"
 
 
 def of_search(settings: Settings) -> Idle:
+    if not settings.has_atoms:
+        own = method_config(settings.method).budget
+        budget = [key for key in ("starts", "steps") if getattr(settings, key) != own[key]]
+        yield (
+            (*budget, "learning_rate", "rf_epsilon_w"),
+            "on a digital array, whose search is over its chains",
+        )
     for key, methods in _READ_BY.items():
         if settings.method not in methods and (key, settings.csi) != ("tolerance", "statistical"):
             yield (key,), f"on method={settings.method}, only on {', '.join(methods)}"
     if settings.user_sinr_min_db is not None:
         yield ("sinr_min_db",), "beside user_sinr_min_db"
     if settings.front[1] == settings.K:
-        yield (
-            ("rf_selection", "rf_threshold_w", "rf_epsilon_w"),
-            "with a chain for each user and none to spare",
-        )
+        yield _SELECTION, "with a chain for each user and none to spare"
+    diagonal = settings.precoder == "diagonal" or settings.method == "wave"
+    if not diagonal and (settings.objective in ("se", "min_rate") or not settings.Prf_w):
+        yield _SELECTION, "where switching a chain off cannot raise the objective"
     if not settings.rf_selection:
-        yield ("rf_threshold_w", "rf_epsilon_w"), "with rf_selection=false"
+        yield _SELECTION[1:], "with rf_selection=false"

@@ -1,16 +1,19 @@
 """A changed key changes the result, or the user is told; and who is told "no effect" is told the truth."""
 
+import contextlib
 import re
-import warnings
+import sys
 
 import numpy as np
 import pytest
 import torch
 
-from simtorch import InputError, draw_channels, optimize
+from simtorch import InputError, draw_channels
 from simtorch.engines.autograd.placing import trial_input
 from simtorch.job import prepare
-from simtorch.settings.configs import METHODS
+from simtorch.physics.scenario import Scenario
+from simtorch.search import solve
+from simtorch.settings.configs import METHODS, method_config
 from simtorch.settings.schema import FIELDS, Settings
 
 BASE = {"M": 2, "N": 4, "K": 2, "L": 3, "samples": 1, "link_gain_db": 30}
@@ -119,22 +122,38 @@ def test_each_key_of_the_problem(context):
     assert wrong == []
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_each_key_of_the_search(method):
-    def design(**keys):
-        budget = {"starts": 1, "rounds": 3} | ({} if method in ("sdp", "digital") else {"steps": 3})
-        with warnings.catch_warnings(record=True) as told:
-            warnings.simplefilter("always")
-            result = optimize(**BASE | budget | keys, method=method, engine="torch", threads=1)
-        return [result.phases.tolist(), result.precoder.tolist()], [each.message for each in told]
-
-    before, wrong = design()[0], []
+@pytest.mark.parametrize(
+    "context",
+    [*({"method": method} for method in METHODS), {"front_end": "digital_array"}, {"objective": "se"}],
+    ids=lambda context: " ".join(context.values()),
+)
+def test_each_key_of_the_search(context, monkeypatch):
+    """A knob need not move a tiny problem's optimum, so it is enough that the search reads it."""
+    budget = {"starts": 2, "rounds": 2, "steps": 2}
+    base = BASE | {key: budget[key] for key in method_config(context.get("method", "adam")).budget} | context
+    told, unrefused, read = {}, set(), set()
     for key, value in SEARCH.items():
-        try:
-            after, told = design(**{key: value})
-        except InputError as error:
-            assert key in str(error)
-            continue
-        if (after == before) != idle(key, told):
-            wrong.append(key)
-    assert wrong == []
+        with contextlib.suppress(InputError):
+            if idle(key, prepare(Settings(**base | {key: value})).warnings):
+                told[key] = value
+            unrefused.add(key)
+
+    def spy(self, name):
+        caller = sys._getframe(1)
+        copies = caller.f_globals["__name__"] in (
+            "dataclasses",
+            "simtorch.settings.schema",
+            "simtorch.settings.fields",
+        )
+        if not copies or caller.f_code.co_name == "size":
+            read.add(name)
+        return object.__getattribute__(self, name)
+
+    job = prepare(Settings(**base, threads=1))
+    with monkeypatch.context() as patch:
+        patch.setattr(Settings, "__getattribute__", spy)
+        patch.setattr(Scenario, "__getattribute__", spy)
+        before = solve(job)
+    assert unrefused - told.keys() <= read
+    after = solve(prepare(Settings(**base | told, threads=1)))
+    assert np.array_equal(before.precoder, after.precoder) and np.array_equal(before.phases, after.phases)

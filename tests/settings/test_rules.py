@@ -50,7 +50,7 @@ def table(here, degrees):
         ("front_end=phased_array N=4 L=5", "L=5 is above N=4"),
         ("subcarriers=2 carrier_ghz=1 bandwidth_mhz=2001", "over twice"),
         ("engine=kernel", "method=adam cannot honour engine=kernel"),
-        ("engine=kernel method=joint objective=min_rate", "engine=kernel cannot honour"),
+        ("engine=kernel method=joint objective=power", "engine=kernel cannot honour"),
         ("engine=kernel method=joint device=cuda", "device=cuda"),
         ("device=cuda:99", "device=cuda:99 is not available"),
         ("device=abacus", "device=abacus is not available"),
