@@ -82,7 +82,7 @@ def _sweep(source: str, stored: Stored, values: tuple[np.ndarray, np.ndarray], o
         phase_deg=phase.ravel(),
         level_db=level.ravel(),
         frequency=frequency,
-        unit_hz=axis and frequency_unit(axis.name),
+        unit_hz=frequency_unit(axis.name) if axis else None,
         is_table=source == "table",
     )
 

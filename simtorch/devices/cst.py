@@ -73,7 +73,8 @@ def read_cst(paths: list[Path]) -> Sweep:
 
 def _states(blocks: list[_Block]) -> tuple[np.ndarray, list[dict[str, np.ndarray]]]:
     states: dict[tuple[str, int], dict[str, np.ndarray]] = {}
-    files, seen = {}, Counter[tuple[str, str, str]]()
+    files: dict[tuple[str, int], str] = {}
+    seen = Counter[tuple[str, str, str]]()
     frequencies = np.array(blocks[0].rows)[:, 0] * blocks[0].unit_hz
     for block in blocks:
         own, *columns = np.array(block.rows).T

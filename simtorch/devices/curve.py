@@ -9,6 +9,7 @@ from simtorch.errors import InputError
 WIDEST_GAP_DEG = 45.5  # eight even settings pass; across more, interpolation would invent the atom
 ON_GRID_DEG = 0.5  # a table may round 11.25 to 11
 _MARGIN_DEG = 1e-6 * 360 / 1024  # keeps a phase that rounding puts just outside both of its pieces
+_OPEN_STEPS = 1.5  # an even sweep of a whole turn ends one step short of its start
 _TIE = 1e-12  # of two branches that are equal but for rounding, the first is kept
 # Two branches of a curve, merged by sorting, zigzag. This many spikes of this height are not noise.
 _SPIKES, _SPIKE_DB = 4, 0.1
@@ -85,6 +86,13 @@ def arcs(degrees: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The start and the width of each arc between neighbouring phases."""
     around = np.sort(in_turn(degrees))
     return around, np.diff(around, append=around[0] + 360)
+
+
+def short_of_a_turn(degrees: np.ndarray) -> float:
+    """The arc between the two ends of a sweep, if that is too wide to be just one more step; or else 0."""
+    unwrapped = np.unwrap(degrees, period=360)
+    arc = 360 - np.ptp(unwrapped)
+    return float(arc) if arc > _OPEN_STEPS * np.abs(np.diff(unwrapped)).max() + ON_GRID_DEG else 0.0
 
 
 def follow(degrees: np.ndarray, level_db: np.ndarray, may_be_sorted: bool) -> Curve:

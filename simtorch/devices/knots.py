@@ -4,7 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simtorch.devices.curve import ON_GRID_DEG, WIDEST_GAP_DEG, Curve, Zigzag, arcs, by_phase, follow, in_turn
+from simtorch.devices.curve import (
+    ON_GRID_DEG,
+    WIDEST_GAP_DEG,
+    Curve,
+    Zigzag,
+    arcs,
+    by_phase,
+    follow,
+    in_turn,
+    short_of_a_turn,
+)
 from simtorch.devices.limits import MAX_DISCRETE_STATES
 from simtorch.errors import InputError
 
@@ -43,6 +53,9 @@ def lay_out(
     if discrete or (counted and not is_table):
         return _discrete(degrees, level_db)
     _, widths = arcs(degrees)
+    if widths.max() <= WIDEST_GAP_DEG and not is_table and (arc := short_of_a_turn(degrees)):
+        curve = Curve.through(np.arange(len(degrees)), np.unwrap(degrees, period=360), arc - ON_GRID_DEG)
+        return _limited(curve, level_db) if bits is None else _even_within(curve, degrees, level_db, bits)
     if widths.max() <= WIDEST_GAP_DEG:
         try:
             return Knots(follow(degrees, level_db, is_table), _EVEN_DEG)
@@ -83,7 +96,8 @@ def _limited(curve: Curve, level_db: np.ndarray) -> Knots:
     reached = _EVEN_DEG[curve.locate(_EVEN_DEG, 10 ** (level_db / 20))[0] >= 0]
     both = np.concatenate([own, reached])
     phases = np.sort(both[np.unique(np.round(both, _DECIMALS) % 360, return_index=True)[1]])
-    return Knots(curve, phases, gaps=np.flatnonzero(arcs(phases)[1] > WIDEST_GAP_DEG))
+    middles = in_turn(phases + arcs(phases)[1] / 2)
+    return Knots(curve, phases, gaps=np.flatnonzero(curve.locate(middles, 10 ** (level_db / 20))[0] < 0))
 
 
 def _even_within(curve: Curve, degrees: np.ndarray, level_db: np.ndarray, bits: int) -> Knots:

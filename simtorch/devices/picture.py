@@ -24,8 +24,8 @@ def plot_atom(figure: Figure, atom: AtomResponse, phases: np.ndarray) -> None:
     if used is not None and atom.states is not None and atom.names is not None:
         states = atom.states.real + 1j * sign * atom.states.imag
         counts = np.bincount(used.ravel(), minlength=len(states))
-        look = {"color": "#0072B2", "alpha": 0.45, "linewidths": 0, "label": "used (area: how often)"}
-        axes.scatter(states.real, states.imag, _LARGEST_AREA_PT2 * counts / max(1, counts.max()), **look)
+        areas, label = _LARGEST_AREA_PT2 * counts / max(1, counts.max()), "used (area: how often)"
+        axes.scatter(states.real, states.imag, areas, "#0072B2", alpha=0.45, linewidths=0, label=label)
         axes.plot(states.real, states.imag, ".", color="#D55E00", markersize=3, label="states of the data")
         for at in range(len(states)) if len(states) <= _MOST_NAMED else (0, len(states) - 1):
             # Towards the middle where there is room; the first and the last may lie side by side.

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from simtorch.channels.files.formats import naming
-from simtorch.devices.curve import arcs
+from simtorch.devices.curve import arcs, short_of_a_turn
 from simtorch.devices.knots import Knots, lay_out
 from simtorch.devices.response import AtomResponse
 from simtorch.devices.sources import read_sweep
@@ -129,6 +129,11 @@ def _notices(
         yield f"it holds several frequencies, and only the rows at or next to {used} count."
     if not sweep.engineering and conjugate is None and sweep.phase_falls():
         yield "its phases fall with frequency, as they do in exp(+jwt). If so, set atom_conjugate=true."
+    if knots.is_even and bits is None and (arc := short_of_a_turn(degrees[0])):
+        yield (
+            f"its phases end {arc:.0f} degrees short of a turn, and in a table that arc is bridged. "
+            "If the atom cannot be set there, set atom_states=discrete."
+        )
     if knots.gaps is not None and len(knots.gaps) > 1:
         yield (
             f"in {len(knots.gaps)} places its states are over 45 degrees apart, and no phase between them is "

@@ -93,7 +93,8 @@ class AtomResponse:
         if (off := piece < 0).any():  # by rounding, or because the design is another atom's
             ends = in_turn(curve.degrees.ravel())
             order = ends.argsort()
-            sides = order[(np.searchsorted(ends[order], degrees[off])[:, None] - [0, 1]) % len(ends)]
+            after = np.searchsorted(ends[order], degrees[off])
+            sides = order[np.column_stack([after % len(ends), after - 1])]
             closer = abs(wrapped(ends[sides] - degrees[off, None])).argmin(1)
             nearest[off] = curve.states.ravel()[sides[np.arange(len(sides)), closer]]
         return nearest.reshape(phases.shape)

@@ -90,8 +90,8 @@ class Sweep:
                 f"it has {counts.min()} rows at one frequency and {counts.max()} at another. "
                 "Give every state at the same frequencies."
             )
-        rows = np.flatnonzero((first <= slots) & (slots <= last))
-        rows = rows[np.argsort(slots[rows], kind="stable")].reshape(len(counts), -1)
+        near = np.flatnonzero((first <= slots) & (slots <= last))
+        rows = near[np.argsort(slots[near], kind="stable")].reshape(len(counts), -1)
         columns = [] if self.controls is None else [column[rows] for column in self.controls.T]
         # A column that holds the same values at every frequency is a setting, and not a result.
         settings = [column for column in columns if not np.ptp(np.sort(column), axis=0).any()]

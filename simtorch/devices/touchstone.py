@@ -23,7 +23,8 @@ def is_touchstone(path: Path) -> bool:
 
 def read_touchstone(paths: list[Path]) -> Sweep:
     """S21 of each file, in the order given."""
-    frequencies, values = np.empty(0), []
+    frequencies = np.empty(0)
+    values: list[np.ndarray] = []
     for path in paths:
         with naming(path.name):
             own, transmission = _transmission(path)

@@ -81,3 +81,12 @@ def test_an_atom_comes_back_from_its_arrays(keys, folder, read, tmp_path):
     assert np.array_equal(
         again.names[again.nearest_states(ROUND.numpy())], atom.names[atom.nearest_states(ROUND.numpy())]
     )
+
+
+def test_a_fine_sweep_that_ends_short_of_a_turn_is_bridged_only_in_a_table(table, read, tmp_path):
+    degrees = np.arange(100, 421, 5)
+    np.save(tmp_path / "s21.npy", np.exp(1j * np.radians(degrees)))
+    assert_allclose(np.degrees(read(tmp_path / "s21.npy").gaps), [[60, 40]])
+    bridged = table(degrees)
+    assert bridged.gaps is None and "40 degrees short of a turn" in bridged.notices[0]
+    assert not table(np.arange(0, 360, 40)).notices
