@@ -20,6 +20,7 @@ from simtorch.precoding.duality import TINY, sinr_of_gram
 
 _PAIRS = 10  # of L-BFGS
 _TOLERANCE = 1e-6  # a gain in the log objective below this is not worth a step of the whole batch
+_SPAN_GAIN = 3e-4  # nor is one below this worth another span of steps
 _WORTHLESS = 0.1  # the amplitudes of a design, times this, make one to measure the objective's range against
 
 
@@ -132,7 +133,7 @@ class TorchEngine(Engine):
         rows, error, left = torch.arange(len(x), device=x.device), torch.full_like(values, torch.inf), steps
         while left > 0 and len(rows):
             search.begin(*part.begin(search.point))
-            span = rules.SPAN if left >= 2 * rules.SPAN else left
+            before, span = search.value, rules.SPAN if left >= 2 * rules.SPAN else left
             for _ in range(span):
                 search.step(trial := search.trial, *part(trial))
                 if search.done.all():
@@ -141,7 +142,8 @@ class TorchEngine(Engine):
             values[rows] = part.value(search.point)
             error = part.loss.tighten(error.clamp(min=10 * rules.SETTLED))
             x[rows], multipliers[rows] = search.point, part.loss.multipliers
-            going = (~search.done | (error >= rules.SETTLED)).nonzero()[:, 0]
+            gaining = ~search.done & (before - search.value > _SPAN_GAIN)
+            going = (gaining | (error >= rules.SETTLED)).nonzero()[:, 0]
             if len(going) < len(rows):
                 rows, error = rows[going], error[going]
                 search.keep(going)
