@@ -15,10 +15,12 @@ from simtorch.channels.estimate import estimate
 from simtorch.channels.files import ChannelFile, check_channels, gain_warning, read_channels
 from simtorch.devices import read_atom
 from simtorch.devices.response import AtomResponse
+from simtorch.engines.choice import wants_kernel
 from simtorch.errors import InputError
 from simtorch.physics.scenario import Scenario
 from simtorch.preflight import amplification_warning
 from simtorch.settings import effects
+from simtorch.settings.configs import method_config
 from simtorch.settings.fields import shown
 from simtorch.settings.refusals import refusal
 from simtorch.settings.rules import band_fault, check_choices, check_not_drawn, resolve
@@ -91,8 +93,12 @@ def prepare(
         read: Lets many jobs share one reading of a file.
     """
     check_choices(settings)
+    own = method_config(settings.method).without_kernel
+    lighter = {key: value for key, value in own.items() if getattr(settings, key) is None}
     settings, given, file = _with_channels(settings, channels, read)
     atom, code = atom_of(settings), user_code.load_all(settings)
+    if lighter and not wants_kernel(scenario_of(settings, atom, code), settings):
+        settings = settings.replace(lighter)
     gain = 10 ** (settings.link_gain_db / 20)
     results, *learning = (gain * part for part in _realisations(settings, given))
     training, validation = learning or (None, None)

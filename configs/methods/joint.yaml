@@ -3,3 +3,4 @@
 solver: simtorch.methods.joint.Joint
 budget: {starts: 16, rounds: 8, steps: 35}
 refuses: []
+without_kernel: {rounds: 4}  # the later rounds add under 1%, and autograd is several times slower

@@ -2,3 +2,4 @@
 solver: simtorch.methods.joint.Joint
 budget: {starts: 16, rounds: 8, steps: 35}
 refuses: [front_end=digital_array]
+without_kernel: {rounds: 4}  # the later rounds add under 1%, and autograd is several times slower

@@ -1,7 +1,7 @@
 """Finding `configs/`, and reading the methods' own configs without Hydra."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import yaml
@@ -20,11 +20,13 @@ class MethodConfig:
         solver: The dotted name of its `Method` class.
         budget: Its own `starts`, `rounds` and `steps`.
         refuses: What it cannot honour: a key, a `key=value`, `own objective` or `limited atoms`.
+        without_kernel: What differs in its budget where the kernel is not used.
     """
 
     solver: str
     budget: dict[str, int]
     refuses: list[str]
+    without_kernel: dict[str, int] = field(default_factory=dict)
 
 
 @functools.cache

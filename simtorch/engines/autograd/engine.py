@@ -21,6 +21,8 @@ from simtorch.precoding.duality import TINY, sinr_of_gram
 _PAIRS = 10  # of L-BFGS
 _TOLERANCE = 1e-6  # a gain in the log objective below this is not worth a step of the whole batch
 _SPAN_GAIN = 3e-4  # nor is one below this worth another span of steps
+_SETTLED = 2e-4  # constraints this close to their bounds, relatively, are within the floors' margin
+_METRIC_SPANS = 3  # how long a guess at the curvature serves
 _WORTHLESS = 0.1  # the amplitudes of a design, times this, make one to measure the objective's range against
 
 
@@ -132,7 +134,8 @@ class TorchEngine(Engine):
         )
         rows, error, left = torch.arange(len(x), device=x.device), torch.full_like(values, torch.inf), steps
         while left > 0 and len(rows):
-            search.begin(*part.begin(search.point))
+            fresh = (steps - left) % (_METRIC_SPANS * rules.SPAN) == 0
+            search.begin(*part(search.point), part.metric(search.point) if fresh else search.metric)
             before, span = search.value, rules.SPAN if left >= 2 * rules.SPAN else left
             for _ in range(span):
                 search.step(trial := search.trial, *part(trial))
@@ -140,10 +143,10 @@ class TorchEngine(Engine):
                     break
             left -= span
             values[rows] = part.value(search.point)
-            error = part.loss.tighten(error.clamp(min=10 * rules.SETTLED))
+            error = part.loss.tighten(error.clamp(min=2 * _SETTLED))
             x[rows], multipliers[rows] = search.point, part.loss.multipliers
             gaining = ~search.done & (before - search.value > _SPAN_GAIN)
-            going = (gaining | (error >= rules.SETTLED)).nonzero()[:, 0]
+            going = (gaining | (error >= _SETTLED)).nonzero()[:, 0]
             if len(going) < len(rows):
                 rows, error = rows[going], error[going]
                 search.keep(going)
@@ -175,9 +178,9 @@ class _Moving:
         self.engine.check_gradient(values, gradient)
         return values.detach(), gradient
 
-    def begin(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The value, the gradient, and a guess at the inverse curvature. Atoms in the dark get longer steps."""
-        (values, gradient), metric, count = self(x), torch.ones_like(x), 0
+    def metric(self, x: Tensor) -> Tensor:
+        """A guess at the inverse curvature. Atoms in the dark get longer steps."""
+        metric, count = torch.ones_like(x), 0
         if self.held is None:
             count = self.engine.phase_count
             sway = (
@@ -189,7 +192,7 @@ class _Moving:
         if self.engine.scenario.objective in ("power", "custom"):  # their best power may be far from the unit
             power = x[:, count:].square().sum(-1, True) / (self.engine.stretch**2 * self.engine.scenario.F)
             metric[:, count:] = power.clamp(min=1e-12)
-        return values, gradient, metric.nan_to_num(1)
+        return metric.nan_to_num(1)
 
     def _parts(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         if self.held is not None:
