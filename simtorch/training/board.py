@@ -40,6 +40,8 @@ class Board(TensorBoardLogger):
 
     def show_round(self, number: int, means: dict[str, float]) -> None:
         scales = {"ee": 1e-6, "ee_served": 1e-6, "se": 1, "active_rf": 1, "outage": 1}
+        if self.settings.objective not in ("ee", "se") or self.settings.user_weights:
+            scales["objective"] = 1
         self.log_metrics({name: means[name] * scale for name, scale in scales.items()}, step=number)
 
     def show_phases(self, number: int, phases: np.ndarray) -> None:
