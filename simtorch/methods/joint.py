@@ -12,6 +12,9 @@ from simtorch.precoding.chains import has_choice, nearby_sets, present_set
 
 _KEPT = 4  # one candidate in this many survives each stage
 _LAST_DESCENT = 60  # times `steps`; a design that converges sooner stops sooner
+_TO_CONVERGE = 200  # steps in which the limits and floors settle, from the uplink form's optimum
+_SMOOTH = ("ee", "se")  # a converged descent leaves an SCA step less than 0.05% of these
+_NEAR = 0.02  # of a floor; the descents aim a little above the floors, and can miss them by as much
 _SHAKE = 0.75 * TURN  # the range of the noise on each phase; much less, and the descent returns to its start
 _NUDGE = 0.25 * TURN  # enough to let the phases adapt to another set of chains
 
@@ -40,11 +43,32 @@ class Joint(Method):
             self.engine.descend(pool, goal, 4 * steps)
         finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
         if number == self.rounds - 1:
-            if not self.scenario.phase_set.gaps:  # deep stacks need a longer descent than any round affords
-                pool = self.best(channels, state)
-                self.engine.descend(pool, goal, _LAST_DESCENT * steps)
-                finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
-            self.polish(batch, state)
+            self._conclude(batch, state, channels, goal, randoms)
+
+    def warm_up(self) -> None:
+        if self.scenario.objective not in _SMOOTH:
+            super().warm_up()
+
+    def _conclude(
+        self, batch: Batch, state: State, channels: np.ndarray, goal: Goal, randoms: list[np.random.Generator]
+    ) -> None:
+        """Deep stacks need a longer descent than any round affords. An SCA step follows where it can gain."""
+        scenario, steps = self.scenario, self.settings.size("steps")
+        if not scenario.phase_set.gaps:
+            pool = self.best(channels, state)
+            self.engine.descend(pool, goal, _LAST_DESCENT * steps)
+            finish(self, batch, state, pool, goal.uplink, max(8 * steps, _TO_CONVERGE), randoms)
+        converged = scenario.objective in _SMOOTH and (
+            8 * steps >= _TO_CONVERGE or not scenario.phase_set.gaps
+        )
+        near_miss = (state.merit < 0) & (state.merit > -_NEAR * scenario.floor)
+        rows = (near_miss | (not converged)).nonzero()[:, 0]
+        if self.sca is not None and len(rows):
+            phases = state.phases[rows]
+            precoder = self.sca(
+                self.stack(batch.channels[rows], phases), state.precoder[rows], select=False, phases=phases
+            )
+            self.offer(batch, state, rows, phases.unsqueeze(1), precoder.unsqueeze(1))
 
     def _restarts(
         self, channels: np.ndarray, state: State, randoms: list[np.random.Generator], number: int
