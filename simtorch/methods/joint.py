@@ -41,33 +41,31 @@ class Joint(Method):
         engine.descend(pool, goal, 8 * steps)
         if engine is not self.engine:
             self.engine.descend(pool, goal, 4 * steps)
-        finish(self, batch, state, pool, goal.uplink, 8 * steps, randoms)
-        if number == self.rounds - 1:
-            self._conclude(batch, state, channels, goal, randoms)
+        last, to_finish = number == self.rounds - 1, 8 * steps
+        if (
+            last and not self.scenario.phase_set.gaps
+        ):  # deep stacks need a longer descent than any round affords
+            if number:
+                finish(self, batch, state, pool, goal.uplink, to_finish, randoms)
+                pool = self.best(channels, state)
+            self.engine.descend(pool, goal, _LAST_DESCENT * steps)
+            to_finish = max(to_finish, _TO_CONVERGE)
+        finish(self, batch, state, pool, goal.uplink, to_finish, randoms)
+        if last:
+            self._polish(batch, state, self.scenario.objective in _SMOOTH and to_finish >= _TO_CONVERGE)
 
     def warm_up(self) -> None:
         if self.scenario.objective not in _SMOOTH:
             super().warm_up()
 
-    def _conclude(
-        self, batch: Batch, state: State, channels: np.ndarray, goal: Goal, randoms: list[np.random.Generator]
-    ) -> None:
-        """Deep stacks need a longer descent than any round affords. An SCA step follows where it can gain."""
-        scenario, steps = self.scenario, self.settings.size("steps")
-        if not scenario.phase_set.gaps:
-            pool = self.best(channels, state)
-            self.engine.descend(pool, goal, _LAST_DESCENT * steps)
-            finish(self, batch, state, pool, goal.uplink, max(8 * steps, _TO_CONVERGE), randoms)
-        converged = scenario.objective in _SMOOTH and (
-            8 * steps >= _TO_CONVERGE or not scenario.phase_set.gaps
-        )
-        near_miss = (state.merit < 0) & (state.merit > -_NEAR * scenario.floor)
+    def _polish(self, batch: Batch, state: State, converged: bool) -> None:
+        """An SCA step where it can gain. It costs as much as several hundred steps of the kernel."""
+        near_miss = (state.merit < 0) & (state.merit > -_NEAR * self.scenario.floor)
         rows = (near_miss | (not converged)).nonzero()[:, 0]
         if self.sca is not None and len(rows):
             phases = state.phases[rows]
-            precoder = self.sca(
-                self.stack(batch.channels[rows], phases), state.precoder[rows], select=False, phases=phases
-            )
+            effective = self.stack(batch.channels[rows], phases)
+            precoder = self.sca(effective, state.precoder[rows], select=False, phases=phases)
             self.offer(batch, state, rows, phases.unsqueeze(1), precoder.unsqueeze(1))
 
     def _restarts(

@@ -9,7 +9,8 @@ from simtorch.engines.kernel.layout import Candidate, Candidates, Link, Model, W
 from simtorch.engines.kernel.penalties import cost, update_multipliers
 from simtorch.engines.multipliers import DAMPING, SETTLED, SPAN
 
-_TOLERANCE = 3e-7  # a gain in the log objective below this is single precision's rounding
+_TOLERANCE = 1e-6  # a gain in the log objective below this is close to single precision's rounding
+_FLAT = 1e6  # with so little curvature, as when all floors are met and nothing else counts, the guess is void
 EVALUATE, TO_DOWNLINK, DESCEND, HOLD_PHASES = range(4)
 
 
@@ -50,8 +51,11 @@ def _objective(model: Model, work: Workspace, goal: Goal, item: Candidate, moved
 
 
 @compiled
-def _precondition(model: Model, sway: np.ndarray, metric: np.ndarray) -> None:
-    """Atoms in the dark get longer steps: a phase curves about as much as the waves that pass its atom."""
+def _precondition(model: Model, sway: np.ndarray, metric: np.ndarray) -> float:
+    """Atoms in the dark get longer steps: a phase curves about as much as the waves that pass its atom.
+
+    Returns the factor that makes the metric a guess at the inverse curvature.
+    """
     total = np.float32(1e-30)
     for i in range(len(sway)):
         metric[i] = np.sqrt(sway[i])
@@ -61,6 +65,7 @@ def _precondition(model: Model, sway: np.ndarray, metric: np.ndarray) -> None:
         metric[i] = np.float32(1 + DAMPING) / (scale * metric[i] + damping)
     for i in range(len(sway), len(metric)):
         metric[i] = 1
+    return scale
 
 
 @compiled
@@ -70,17 +75,21 @@ def _descend(
     """Minimises until convergence, or for about `steps` evaluations. The memory is as long as what moves."""
     start = len(model.present) if hold else 0
     x, gradient = item.x[start : start + len(memory.point)], work.gradient[start : start + len(memory.point)]
-    link, left, error = work.link, steps, np.inf
-    lbfgs.forget(memory)
+    link, sway, left, error = work.link, work.waves.sway[start:], steps, np.inf
     while True:
         value = _objective(model, work, goal, item, left == steps or not hold)
         lbfgs.copy(link.excess, link.best_excess)
-        _precondition(model, work.waves.sway[start:], memory.metric)
+        scale = _precondition(model, sway, memory.metric)
+        if left == steps:
+            lbfgs.forget(memory)
+            memory.state[lbfgs.SCALE] = 0.0 if hold or scale > _FLAT else scale
         lbfgs.begin(memory, x, value, gradient)
         converged, stop = False, left - SPAN if left >= 2 * SPAN else 0
         while left > stop and not converged:
             left -= 1
             value = _objective(model, work, goal, item, not hold)
+            if value < memory.state[lbfgs.VALUE]:
+                _precondition(model, sway, memory.metric)
             converged = lbfgs.step(memory, x, value, gradient, _TOLERANCE)
             if value == memory.state[lbfgs.VALUE]:
                 lbfgs.copy(link.excess, link.best_excess)

@@ -15,7 +15,7 @@ from simtorch.engines.kernel.compiled import compiled
 _ARMIJO = 1e-4
 _MOST_BACKTRACKS = 12  # by then the step is below the rounding of the objective
 _CALM_STEPS = 3  # one short step is no sign of convergence
-VALUE, _SLOPE, _LENGTH, _PAIRS, _BACKTRACKS, _CALM, _SCALE = range(7)
+VALUE, _SLOPE, _LENGTH, _PAIRS, _BACKTRACKS, _CALM, SCALE = range(7)
 
 
 class Memory(NamedTuple):
@@ -62,8 +62,8 @@ def _add(target: np.ndarray, factor: float, source: np.ndarray) -> None:
 
 @compiled
 def forget(memory: Memory) -> None:
-    """Drops the curvature pairs, for a new problem."""
-    memory.state[_PAIRS] = 0
+    """Drops the curvature pairs, for a new problem. The caller may then set `state[SCALE]`, of the metric."""
+    memory.state[_PAIRS] = memory.state[SCALE] = 0
 
 
 @compiled
@@ -87,7 +87,8 @@ def step(memory: Memory, x: np.ndarray, value: float, gradient: np.ndarray, tole
         return state[_BACKTRACKS] >= _MOST_BACKTRACKS
     state[_CALM] = state[_CALM] + 1 if gain <= tolerance else 0
     curved = _remember(memory, x, gradient)
-    _accept(memory, x, value, gradient, 1.0 if curved else 3 * length)
+    taken = length if state[SCALE] else length * np.sqrt(dot(memory.direction, memory.direction))
+    _accept(memory, x, value, gradient, 1.0 if curved else 3 * taken)
     return state[_CALM] >= _CALM_STEPS
 
 
@@ -107,7 +108,7 @@ def _remember(memory: Memory, x: np.ndarray, gradient: np.ndarray) -> bool:
     for i in range(len(x)):
         change[i] = gradient[i] - memory.gradient[i]
     memory.curvature[slot] = 1 / along
-    memory.state[_SCALE] = along / across
+    memory.state[SCALE] = along / across
     memory.state[_PAIRS] += 1
     return True
 
@@ -125,16 +126,16 @@ def _accept(memory: Memory, x: np.ndarray, value: float, gradient: np.ndarray, l
         slot = pair % slots
         memory.weights[slot] = memory.curvature[slot] * dot(memory.moves[slot], direction)
         _add(direction, -memory.weights[slot], memory.changes[slot])
-    scale = x.dtype.type(-state[_SCALE] if pairs else -1.0)
+    scale = x.dtype.type(-state[SCALE] if state[SCALE] else -1.0)
     for i in range(len(x)):
         direction[i] *= scale * memory.metric[i]
     for pair in range(oldest, pairs):
         slot = pair % slots
         overshoot = memory.curvature[slot] * dot(memory.changes[slot], direction)
         _add(direction, -memory.weights[slot] - overshoot, memory.moves[slot])
-    # No step is longer than about one unit a variable; the first, with no curvature known, is of unit length.
+    # No step is longer than about one unit a variable; with no curvature known, it is of unit length.
     norm = np.sqrt(dot(direction, direction)) + 1e-30
-    length = min(length if pairs else length / norm, np.sqrt(len(x)) / norm)
+    length = min(length if state[SCALE] else length / norm, np.sqrt(len(x)) / norm)
     state[VALUE], state[_SLOPE] = value, min(dot(gradient, direction), 0.0)
     state[_LENGTH], state[_BACKTRACKS] = length, 0
     _add(x, length, direction)
