@@ -53,7 +53,7 @@ class Adam(Method):
         engine, pool = self.explorer if early else self.engine, self._candidates(batch, state, number)
         goal = Goal(uplink=early and not self.scenario.diagonal, floors=not easing)
         loss, phases, digital = engine.load(eased(pool) if easing else pool, goal)
-        unit = self._unit(digital)
+        unit = self._unit(digital, early)
         phases, precoder = self._lend(state, phases, digital / unit)
 
         for step in range(steps := self.settings.size("steps")):
@@ -128,11 +128,12 @@ class Adam(Method):
         progress = min(1.0, max(0.0, 2.5 * (number + 1) / self.early_rounds - 0.625))
         return round(self.starts * (fewest / self.starts) ** progress)
 
-    def _unit(self, digital: Tensor) -> Tensor | float:
+    def _unit(self, digital: Tensor, early: bool) -> Tensor | float:
         """What a step of the precoder's variables is relative to."""
         if self.scenario.objective not in ("power", "custom"):
             return self.engine.stretch * math.sqrt(self.scenario.F)
-        return _FREE_POWER_RATE * torch.linalg.vector_norm(digital, dim=-1, keepdim=True).clamp(min=1e-12)
+        size = torch.linalg.vector_norm(digital, dim=-1, keepdim=True).clamp(min=1e-12)
+        return size * (_FREE_POWER_RATE if early else 1)
 
     def _set_rates(self, position: float) -> None:
         """A cosine decay over the early rounds, and a lower one over the late."""

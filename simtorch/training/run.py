@@ -44,8 +44,7 @@ def train(folder: Path, job: Job, label: str | None = None) -> Result:
         board.show_atom(job, result.phases)
         board.finalize("success")
         export(folder, job, result)
-        run_folder.write_result(folder, job, result)
-    return result
+        return run_folder.write_result(folder, job, result)
 
 
 def _fit(module: RoundsModule, board: Board, folder: Path, job: Job, bar: tqdm) -> None:
