@@ -1,5 +1,6 @@
 """`python train.py` and `simtorch-train`. Torch and Lightning load only once the settings are sound."""
 
+import dataclasses
 import itertools
 import math
 import sys
@@ -93,13 +94,15 @@ def _resume(given: dict[str, Any]) -> None:
         if key == "out":
             same = Path(value or "").expanduser().resolve() == folder.resolve()
         else:
-            same = key in job.code or job.settings.replace({key: value}) == job.settings
+            same = key in (*job.code, "device") or job.settings.replace({key: value}) == job.settings
         if not same:
             raise InputError(
                 f"{key}={shown(value)} differs from the run in {folder}. With resume, leave it out."
             )
     if not names.is_finished(folder):
         job = named_again(job, given, unfinished=True)
+        moved = job.settings.replace({"device": given.get("device", job.settings.device)})
+        job = dataclasses.replace(job, settings=moved)
         preflight.check_engine(job.scenario, job.settings)
     _finish(folder, job)
 

@@ -11,7 +11,10 @@ import torch
 
 from simtorch import InputError, SIMStack, make_scenario, optimize
 from simtorch.commands import evaluate, train
+from simtorch.job import prepare
+from simtorch.settings.schema import Settings
 from simtorch.storage.run_folder import read_job
+from simtorch.studies.points import fingerprint
 from simtorch.training.callbacks import AtomicCheckpoints
 
 SIZES = {"M": 2, "N": 4, "K": 2, "L": 2, "samples": 2, "link_gain_db": 40, "sinr_min_db": None}
@@ -167,6 +170,16 @@ def test_an_exception_of_the_users_code_keeps_its_traceback(named):
     shown = "".join(traceback.format_exception(raised.value))
     assert 'my code.py", line' in shown and f"This was raised in {named}." in shown
     assert Path("run").exists() == named.endswith("late")
+
+
+def test_a_studys_points_depend_on_the_codes_text_and_not_on_its_place(code):
+    def mark(name):
+        return fingerprint(prepare(Settings(**TINY, stack=f"{name}:Lossy")))
+
+    before = mark(code.name)
+    Path("moved.py").write_text(CODE)
+    code.write_text(CODE.replace("/ 2", "/ 3"))
+    assert mark("moved.py") == before != mark(code.name)
 
 
 def test_a_module_serves_as_a_file_does(code):

@@ -1,5 +1,6 @@
 """What a run stores and prints, for each kind of problem."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -64,6 +65,16 @@ def test_a_run_on_conjugated_input_resumes_without_its_files_and_names_the_devic
     np.savez("channels.npz", channels=draw_channels(N=4, K=2, samples=1))
     with pytest.warns(UserWarning, match="device_phases"):
         optimize(**keys, **{"data.path": "channels.npz", "data.conjugate": True})
+
+
+def test_a_run_that_began_on_an_absent_device_goes_on_elsewhere(refused):
+    job = prepare(Settings(N=4, K=1, L=1, samples=1, link_gain_db=40, starts=1, rounds=1, steps=1))
+    run_folder.create(
+        Path("run"), dataclasses.replace(job, settings=job.settings.replace({"device": "cuda:99"}))
+    )
+    assert "device=cpu" in refused(main, "resume=run")
+    main(["resume=run", "device=cpu"])
+    assert Path("run/summary.json").exists()
 
 
 def test_what_solved_a_result_follows_the_deciding_source_alone(here, monkeypatch):
