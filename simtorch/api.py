@@ -9,8 +9,9 @@ import numpy as np
 
 from simtorch import user_code
 from simtorch.channels import own_gain
+from simtorch.channels.supply import channel_warnings
 from simtorch.errors import InputError
-from simtorch.job import atom_of, channel_warnings, hardware_warnings, prepare, scenario_of
+from simtorch.job import atom_of, hardware_warnings, prepare, scenario_of
 from simtorch.physics.scenario import Scenario
 from simtorch.result import Result
 from simtorch.search import solve

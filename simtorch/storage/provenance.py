@@ -13,7 +13,8 @@ _PACKAGE = Path(__file__).parents[1]
 _DECIDING = (
     *(f"{room}/**/*.py" for room in ("physics", "precoding", "engines", "methods")),
     *("job.py", "search.py", "result.py", "streams.py", "settings/schema.py"),
-    *("channels/fading.py", "channels/estimate.py", "training/data.py", "training/statistical.py"),
+    *("channels/fading.py", "channels/estimate.py", "channels/supply.py"),
+    *("training/data.py", "training/statistical.py"),
 )
 _PACKAGES = ("torch", "lightning", "cvxpy", "cvxpylayers", "clarabel", "numba", "numpy", "scipy")
 
