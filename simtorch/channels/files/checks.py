@@ -55,7 +55,7 @@ def value_fault(channels: np.ndarray) -> str | None:
             f"the value at {realisation(*outer)}, user {user}, element {element} (counted from 0) is {kind}; "
             f"{bad.sum():,} in all are not finite. Correct them, or leave those realisations out."
         )
-    silent = ~channels.any(axis=-1)
+    silent = np.asarray(~channels.any(axis=-1))
     if silent.any():
         *outer, user = map(int, np.unravel_index(silent.argmax(), silent.shape))
         whole = "the realisation" if silent[outer[0], ..., user].all() else "the sub-band"

@@ -72,9 +72,10 @@ def read_channels(
     check_simulator_keys(data)
     if data.axes and not simulator:
         check_letters(data.axes)
-    given, source = GivenSizes(K, N, Nx, Ny, samples, subcarriers), f"data.path={data.path}"
+    given, path = GivenSizes(K, N, Nx, Ny, samples, subcarriers), data.path
+    source = f"data.path={path}"
 
-    with naming(source), open_arrays(data.path, _table_arrays) as arrays:
+    with naming(source), open_arrays(path, _table_arrays) as arrays:
         if simulator is SIMULATORS["deepmimo"]:
             data = with_struct_keys(arrays, data)
             array = with_lone_users(choose_array(arrays, data.key), arrays)
@@ -86,7 +87,7 @@ def read_channels(
             advice = "" if K else pool_advice([str(data.axes)], K)
             values, notes = _by_simulator(array, simulator, data, given, advice)
         else:
-            name = array.name or Path(data.path).stem.lower()
+            name = array.name or Path(path).stem.lower()
             axes = stated_axes(array, data.axes.upper()) if data.axes else inferred_axes(array, name, given)
             advice = _how_to_group(array, axes, bool(data.axes), given)
             values, notes = _by_letters(array, axes, bool(data.axes), given, advice)
@@ -104,7 +105,7 @@ def read_channels(
     found = f"{sizes}, K={K}, N={N}, mean gain {mean_gain_db(channels):z.1f} dB"
     return ChannelFile(
         channels,
-        f"{data.path}: {array}, {', '.join(notes)}; {found}",
+        f"{path}: {array}, {', '.join(notes)}; {found}",
         conjugated,
         advice if K > DEFAULT_K else "",
     )
