@@ -1,4 +1,4 @@
-"""One value and gradient against its bare matrix products, and W as a matrix against W by FFT."""
+"""One value and gradient against its bare matrix products, and the ways to apply W against each other."""
 
 import functools
 import timeit
@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 import simtorch
 from simtorch.engines.goal import Goal
 from simtorch.engines.kernel.engine import Kernel
-from simtorch.engines.kernel.scratch import aligned
 from simtorch.methods.stages.starts import random_starts
-from simtorch.physics.diffraction import Gap, feed_matrix, layer_matrix
+from simtorch.physics.diffraction import feed_matrix, layer_matrix
+from simtorch.physics.gaps import Gap
 from simtorch.reports.tables import Table
 
 BATCH = 800
@@ -26,15 +26,15 @@ def fastest(calls: dict[str, Callable[[], object]], repeats: int) -> dict[str, f
 
 
 def evaluation(
-    batch: int, threads: int, uplink: bool, fft: bool | None = None, **sizes: int
+    batch: int, threads: int, uplink: bool, transform: bool | None = None, **sizes: int
 ) -> Callable[[], object]:
     scenario, random = simtorch.make_scenario(**sizes), np.random.default_rng(0)
-    kernel = Kernel(scenario, threads, fft)
+    kernel = Kernel(scenario, threads, transform)
     channels = 2e-7 * torch.randn(batch, scenario.K, scenario.geometry.N, dtype=torch.complex128)
     pool = random_starts(kernel, kernel.pack(channels), [random] * batch, 1)
     if not uplink:
         kernel.to_downlink(pool)
-    return functools.partial(kernel.evaluate, pool, Goal(uplink=uplink), aligned(*pool.x.shape))
+    return functools.partial(kernel.evaluate, pool, Goal(uplink=uplink))
 
 
 def gradient_cost(threads: int) -> Table:
@@ -73,8 +73,8 @@ def gradient_cost(threads: int) -> Table:
 def crossover() -> Table:
     """On one thread: the kernel's value and gradient, and one gap of the torch stack."""
     torch.set_num_threads(1)
-    table = [["N", "Kernel: FFT / matrix", "Torch stack: FFT / matrix"]]
-    for N in (100, 256, 400, 576, 784, 1024, 1600, 2304):
+    table = [["N", "Kernel: transform / blocks", "Torch stack: FFT / matrix"]]
+    for N in (100, 144, 196, 256, 400, 1024, 2304):
         geometry, field = simtorch.make_scenario(N=N).geometry, torch.randn(64, N, dtype=torch.complex128)
         calls = {f"kernel {fft}": evaluation(16, 1, True, fft, N=N) for fft in (True, False)}
         calls |= {f"stack {fft}": functools.partial(Gap(geometry, fft), field) for fft in (True, False)}

@@ -1,71 +1,68 @@
 """Time and peak memory against each size, and the paper's two phase solvers against N."""
 
-import json
 import math
-import subprocess
-import sys
-import tempfile
-from pathlib import Path
 
 import numpy as np
-from kernel import evaluation, fastest
+from runs import optimize, train
 
 import simtorch
 from simtorch.reports.tables import Table
 
-_TRAIN = Path(__file__).resolve().parents[1] / "train.py"
-# A child inherits its parent's peak, so a small process stands between this one and the run.
-_PEAK_OF = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
-_SIZES = {
-    "the default run": ["", "samples=1000"],
-    "samples": [f"method=joint samples={samples}" for samples in (100, 300, 1000)],
-    "M": [f"method=joint samples=32 M={M}" for M in (2, 4, 8, 16)],
-    "K": [f"method=joint samples=32 K={K} L={K} sinr_min_db=null" for K in (2, 4, 8, 16)],
-    "N": [f"method=joint samples=2 N={N}" for N in (64, 256, 1024, 4096)],
+TENFOLD = [
+    ("", "samples", (100, 1000)),
+    ("method=joint", "samples", (100, 1000)),
+    ("samples=32", "M", (3, 30)),
+    ("method=joint samples=32", "M", (3, 30)),
+    ("samples=4", "subcarriers", (16, 160)),
+    ("method=joint samples=4", "subcarriers", (16, 160)),
+]
+# The peak comes in the first steps, while all the starts are in play.
+WIDEST = [
+    "subcarriers=64 samples=100 rounds=4 steps=3",
+    "method=joint subcarriers=64 samples=100 rounds=2 steps=5",
+]
+ENGINES: dict[str, dict[str, object]] = {
+    "joint": {"method": "joint", "samples": 16},
+    "joint engine=torch rounds=1": {"method": "joint", "engine": "torch", "rounds": 1, "samples": 16},
+    "adam": {"samples": 16},
 }
-
-
-def train(arguments: str) -> tuple[float, float]:
-    """`solve_seconds`, and the peak resident MB of the whole command, in a process of its own."""
-    with tempfile.TemporaryDirectory() as out:
-        command = [
-            sys.executable,
-            "-c",
-            _PEAK_OF,
-            sys.executable,
-            str(_TRAIN),
-            f"out={out}",
-            *arguments.split(),
-        ]
-        peak = subprocess.run(command, check=True, capture_output=True, text=True).stdout.split()[-1]
-        seconds = json.loads(Path(out, "summary.json").read_text("utf-8"))["solve_seconds"]
-    return seconds, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e6
+SUBCARRIERS = (4, 16, 64)
 
 
 def sizes() -> Table:
-    table = [["train.py", "Time (s)", "Of the group's first", "Peak memory (MB)"]]
-    for group in _SIZES.values():
-        measured = list(map(train, group))
-        for arguments, (seconds, megabytes) in zip(group, measured, strict=True):
-            table.append(
-                [
-                    arguments or "(defaults)",
-                    f"{seconds:.1f}",
-                    f"{seconds / measured[0][0]:.1f}",
-                    f"{megabytes:.0f}",
-                ]
-            )
+    table = [["train.py", "Varied", "Time (s)", "Ratio", "Peak memory (MB)"]]
+    for common, key, (usual, tenfold) in TENFOLD:
+        small, large = (train(f"{common} {key}={value}") for value in (usual, tenfold))
+        table.append(
+            [
+                common or "(defaults)",
+                f"{key}={usual}, {tenfold}",
+                f"{small.solve_seconds:.1f}, {large.solve_seconds:.1f}",
+                f"{large.solve_seconds / small.solve_seconds:.1f}",
+                f"{small.megabytes:.0f}, {large.megabytes:.0f}",
+            ]
+        )
+    return table + [[arguments, "", "", "", f"{train(arguments).megabytes:.0f}"] for arguments in WIDEST]
+
+
+def physics() -> Table:
+    """Over the plain run on the same engine. The kernel takes no reflections."""
+    table = [["Run", "Plain (s)", *(f"F={F}" for F in SUBCARRIERS), "reflection_db=-10"]]
+    for name, plain in ENGINES.items():
+        others = [{**plain, "subcarriers": F} for F in SUBCARRIERS] + [{**plain, "reflection_db": -10}] * (
+            name != "joint"
+        )
+        before, *found, after = optimize(plain, *others, plain)
+        seconds = min(before.seconds, after.seconds)
+        table.append(
+            [
+                name,
+                f"{seconds:.2f}",
+                *(f"{each.seconds / seconds:.1f}" for each in found),
+                *[""] * (name == "joint"),
+            ]
+        )
     return table
-
-
-def iteration_by_layers() -> Table:
-    times = fastest({str(M): evaluation(200, 1, True, M=M) for M in (1, 2, 4, 8, 16, 32)}, 30)
-    return [
-        ["M", *times],
-        ["µs a value and gradient", *(f"{took / 200 * 1e6:.1f}" for took in times.values())],
-    ]
 
 
 def paper_orders() -> Table:

@@ -57,7 +57,9 @@ def dispatcher(function: Any) -> Any:
 
 def _cache_folder() -> str:
     """Empty where there is no home."""
-    root = os.environ.get("XDG_CACHE_HOME") or (sys.platform == "win32" and os.environ.get("LOCALAPPDATA"))
+    root = os.environ.get("XDG_CACHE_HOME") or (
+        os.environ.get("LOCALAPPDATA") if sys.platform == "win32" else ""
+    )
     try:
         return str(Path(root or Path.home() / ".cache") / "simtorch")
     except RuntimeError:

@@ -65,7 +65,7 @@ def _precondition(model: Model, sway: np.ndarray, metric: np.ndarray) -> float:
         metric[i] = np.float32(1 + DAMPING) / (scale * metric[i] + damping)
     for i in range(len(sway), len(metric)):
         metric[i] = 1
-    return scale
+    return float(scale)
 
 
 @compiled

@@ -57,7 +57,8 @@ def link(name: Callable[..., Any], function: Callable[..., Any]) -> None:
 
     @functools.cache
     def part(arguments: tuple[Any, ...]) -> Any:
-        flags, typing, target = compiler.Flags(), cpu_target.typing_context, cpu_target.target_context
+        flags: Any = compiler.Flags()
+        typing, target = cpu_target.typing_context, cpu_target.target_context
         options = {**OPTIONS, "nopython": True, "no_cpython_wrapper": True}
         cpu_target.options.parse_as_flags(flags, options)
         flags.no_compile = True
