@@ -18,7 +18,7 @@ from simtorch.methods.stages.switching import switch_chains
 from simtorch.precoding.chains import has_choice
 
 _PRECODER_RATE = 0.02  # of the phases' rate, for a precoder of unit norm
-_FREE_POWER_RATE = 5.0  # times that, where the best power may lie decades from the start
+_FREE_POWER_RATE = 2.5  # times that, where the best power may lie decades from the start
 _LATE_RATE = 0.2  # of the early rate
 _PENALTY_WEIGHT = 1.0
 _TIGHTEN_EVERY = 10  # steps
