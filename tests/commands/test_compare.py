@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import scipy.stats
 
+from simtorch import optimize
 from simtorch.commands import evaluate, train
 
 SMALL = ["N=16", "M=2", "samples=4", "link_gain_db=12", "rounds=4"]
@@ -92,3 +93,40 @@ def test_a_bad_run_or_key_gets_a_short_message(refused):
     Path("run/summary.json").unlink()
     assert "resume=run" in refused(evaluate.main, "run=run")
     assert not Path("reports").exists()
+
+
+def test_arrays_are_baselines_whose_shifters_are_their_own(refused, capsys):
+    budget = ["starts=2", "rounds=1"]
+    hardware = ["loss_db=0.5", "Pmeta_dbm=12", "gap_wl=1", "method=joint", "engine=kernel"]
+    train.main(["N=9", "K=2", "L=2", "M=2", "samples=2", "link_gain_db=20", *hardware, *budget, "out=run"])
+    command = ["run=run", "baselines=[phased_array,digital_array,digital]", *budget, "out=report"]
+    evaluate.main([*command, "shifter.power_dbm=15"])
+    rows, channels = table("report"), np.load("run/results.npz")["channels"]
+    shifters = {"front_end": "phased_array", "Pmeta_dbm": 15, "loss_db": 0.5}
+    alone = optimize(channels, L=2, method="joint", starts=2, rounds=1, **shifters)
+    assert float(rows["phased_array"]["ee_served"]) == pytest.approx(alone.ee_served.mean())
+    assert np.load("report/digital_array/results.npz")["precoder"].shape == (2, 9, 2)
+    assert [bool(row["ee_upper_bound"]) for row in rows.values()] == [True, False, False, True]
+    assert "Pmeta_dbm=15, not 12" in refused(evaluate.main, command)
+    assert "Add phased_array" in refused(evaluate.main, "run=run shifter.loss_db=1")
+
+
+def test_a_runs_code_is_imported_only_when_it_is_named_again(refused, capsys):
+    code = "import pathlib\npathlib.Path('imported').touch()\nthrift = lambda design: -design.consumed_w\n"
+    Path("mine.py").write_text(code)
+    problem = "N=4 K=2 L=2 M=2 samples=2 link_gain_db=50 subcarriers=2 reflection_db=-15 rounds=1 starts=2"
+    train.main([*problem.split(), "steps=5", "objective=mine.py:thrift", "out=run"])
+    Path("imported").unlink()
+    Path("mine.py").write_text(code + "# edited, so that it would be imported anew\n")
+    assert "objective=" in refused(evaluate.main, "run=run") and not Path("imported").exists()
+    evaluate.main(
+        ["run=run", "objective=mine.py:thrift", "baselines=adam", "rounds=1", "starts=1", "out=report"]
+    )
+    printed = capsys.readouterr()
+    assert "has been edited since" in printed.err and "No bound is proved" in printed.out
+    with Path("report/comparison.csv").open() as file:
+        run, baseline = (float(row["objective_served"]) for row in csv.DictReader(file))
+    assert (run, baseline) == pytest.approx(
+        [np.load(f"{folder}/results.npz")["objective"].mean() for folder in ("run", "report/adam")]
+    )
+    assert run < 0 and "upper bound" not in printed.out

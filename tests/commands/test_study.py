@@ -1,4 +1,5 @@
 import csv
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,9 @@ import pytest
 
 from simtorch import draw_channels, optimize
 from simtorch.commands.evaluate import main
+from simtorch.settings.schema import Settings
+from simtorch.storage.provenance import solved_by
+from simtorch.studies.points import Site
 
 SMALL = ["study=layers", "M=1,2", "N=9,16", "samples=3", "link_gain_db=20"]
 pytestmark = pytest.mark.usefixtures("here")
@@ -124,3 +128,58 @@ def test_the_map_has_a_table_of_its_own():
 def test_bad_input_gets_a_short_message_and_no_folder(here, refused, arguments, named):
     assert named in refused(main, arguments)
     assert not list(here.iterdir())
+
+
+def test_points_of_other_code_are_named_and_solved_again_on_request(capsys):
+    shutil.copytree(Path(__file__).parents[1] / "storage/format1/study", "study")
+    sizes, budget = "M=2,1 N=4 K=2 L=2 samples=2 link_gain_db=40", "starts=16 rounds=8 steps=35"
+    command = f"study=layers {sizes} {budget} threads=1 out=study".split()
+    main(command)
+    printed = capsys.readouterr().out
+    assert "1 finished, 1 to solve" in printed and "refresh=true" in printed
+    assert "solved 1 of the 2 points, and its results may differ from this one's: M=2 N=4." in printed
+    assert [row["other_code"] for row in rows("study")] == ["true", "false"]
+    main([*command, "refresh=true"])
+    printed = capsys.readouterr().out
+    assert "1 finished, 1 to solve" in printed and "another version" not in printed
+    assert {row["solved_by"] for row in rows("study")} == {solved_by()}
+
+
+def test_a_study_ranks_by_the_users_objective_and_shows_their_traceback(capsys):
+    code = "def thrift(design):\n    assert design.phases.shape[-2] < 3 or len(design.ee) != 5, 'too deep'\n"
+    Path("mine.py").write_text(code + "    return -design.consumed_w\n")
+    problem = (
+        "N=4 K=2 L=2 samples=5 link_gain_db=50 user_sinr_min_db=[0,3] starts=2 rounds=1 steps=4 threads=1"
+    )
+    with pytest.raises(SystemExit, match="1 of the points failed"):
+        main(f"study=layers M=2,1,3 {problem} objective=mine.py:thrift out=study".split())
+    printed = capsys.readouterr()
+    assert "Build M=1 " in printed.out and 'mine.py", line 2, in thrift' in printed.err
+    assert [float(row["objective_served"]) < 0 for row in rows("study")] == [True, True]
+    assert Path("study/layers_objective.pdf").exists()
+
+
+def test_a_point_depends_on_the_text_of_code_and_on_the_atoms_data(here):
+    def mark(factor, amplitude, folder):
+        Path(folder).mkdir()
+        Path(folder, "mine.py").write_text(f"def gain(design):\n    return {factor} * design.se\n")
+        lines = (f"{degrees},{amplitude}\n" for degrees in range(0, 360, 30))
+        Path(folder, "atom.csv").write_text("phase_deg,amplitude\n" + "".join(lines))
+        files = {"objective": f"{folder}/mine.py:gain", "atom_response": f"{folder}/atom.csv"}
+        return Site(here).point({}, Settings(N=4, samples=1, **files)).folder
+
+    first = mark(1, 0.9, "first")
+    assert first == mark(1, 0.9, "moved")
+    assert len({first, mark(2, 0.9, "edited"), mark(1, 0.8, "lossier")}) == 3
+
+
+def test_stacks_and_arrays_are_drawn_against_the_delay_spread():
+    sizes = "M=1 N=4 K=2 L=2 subcarriers=2 samples=2 link_gain_db=40 starts=2 rounds=1 steps=3 threads=1"
+    main(f"study=bandwidth {sizes} delay_spread_ns=0,3 shifter.loss_db=20 out=band".split())
+    with Path("band/best_layers.csv").open() as file:
+        best = list(csv.DictReader(file))
+    assert [row["delay_spread_ns"] for row in best] == ["0", "3"] and Path("band/bandwidth.pdf").exists()
+    for row in best:
+        assert (
+            float(row["phased_array_served"]) < float(row["ee_served"]) < float(row["digital_array_served"])
+        )

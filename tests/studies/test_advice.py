@@ -1,24 +1,10 @@
 import numpy as np
 
-from simtorch import Result
-from simtorch.reports.sweeps.outcomes import Outcome
-from simtorch.settings.rules import resolve
-from simtorch.settings.schema import Settings
 from simtorch.studies import advice
 from simtorch.studies.choice import choose
 
-LUCK = np.array([-3.0, 3.0, -1.0, 1.0])  # shared by all points, so only a paired interval sees past it
 
-
-def outcome(ee, se=1.0, feasible=True, **values):
-    settings, nothing = resolve(Settings(samples=4, **values)), np.zeros(4)
-    arrays = dict.fromkeys(("channels", "phases", "precoder", "active_rf", "sinr"), nothing)
-    scores = {"ee": (LUCK + ee) * 1e6, "se": nothing + se, "feasible": np.full(4, feasible)}
-    result = Result(settings=settings, **arrays, **scores, history={}, solve_seconds=0, stopped="")
-    return Outcome(values, result)
-
-
-def test_the_recommendation():
+def test_the_recommendation(outcome):
     (choice,) = choose(
         [
             outcome(20, M=1, feasible=False),
@@ -37,18 +23,18 @@ def test_the_recommendation():
     assert advice.doubts(choice) == []
 
 
-def test_it_warns_at_the_edge_and_where_the_model_amplifies():
+def test_it_warns_at_the_edge_and_where_the_model_amplifies(outcome):
     edge, amplifies = advice.doubts(*choose([outcome(9, M=3), outcome(10, M=10)]))
     assert "edge of the grid, M=10" in edge and "amplifies" in amplifies
     assert advice.doubts(*choose([outcome(10, M=1), outcome(9, M=2)])) == []
 
 
-def test_nothing_is_recommended_where_nothing_is_served():
+def test_nothing_is_recommended_where_nothing_is_served(outcome):
     (choice,) = choose([outcome(9, M=M, feasible=False) for M in (1, 2)])
     assert advice.in_words(choice)[0].startswith("No design")
 
 
-def test_other_swept_keys_get_an_answer_each():
+def test_other_swept_keys_get_an_answer_each(outcome):
     grid = [outcome(10 - loss * M + M / 2, M=M, loss_db=loss) for M in (1, 2) for loss in (0, 1)]
     assert [(choice.case, choice.best.result.settings.M) for choice in choose(grid)] == [
         ({"loss_db": 0}, 2),
@@ -56,6 +42,34 @@ def test_other_swept_keys_get_an_answer_each():
     ]
 
 
-def test_a_fall_with_a_rising_limit_is_reported():
+def test_a_fall_with_a_rising_limit_is_reported(outcome):
     (found,) = advice.falls([outcome(ee, Pmax_dbm=dbm) for ee, dbm in ((9, 40), (8, 20), (10, 30))])
     assert "10.0% from Pmax_dbm=30 to Pmax_dbm=40" in found
+
+
+def test_a_negative_objective_ranks_by_outage_and_then_by_itself(outcome):
+    """Were a missed floor to count as 0, the design that serves nobody would take the least power."""
+    grid = [
+        outcome(20, M=1, objective="power", worth=[-1] * 4, feasible=False),
+        outcome(15, M=2, objective="power", worth=[-2] * 4, feasible=[True, True, True, False]),
+        outcome(12, M=3, objective="power", worth=[-9, -8, -9, -8]),
+        outcome(10, M=4, objective="power", worth=[-8, -7, -8, -7]),
+    ]
+    (choice,) = choose(grid)
+    assert [one.result.settings.M for one in choice.ranked] == [4, 3, 2, 1]
+    assert "consumption 7.500 ± " in advice.in_words(choice)[0]
+
+
+def test_arrays_stand_beside_the_best_stack_and_are_not_ranked_with_it(outcome):
+    kinds = {"sim": 10, "phased_array": 13, "digital_array": 9}
+    grid = [
+        outcome(ee + M * (kind == "sim"), M=M, front_end=kind) for M in (1, 2) for kind, ee in kinds.items()
+    ]
+    first, *_, phased, digital = advice.in_words(*choose(grid))
+    assert first.startswith("Build M=2") and "It beats the stack (+1.00" in phased
+    assert "The stack beats it (-3.00" in digital
+
+
+def test_it_says_when_the_thickness_is_held(outcome):
+    assert "fixed at 5 wavelengths" in advice.held_fixed([outcome(9, M=M) for M in (1, 2)])[0]
+    assert advice.held_fixed([outcome(9, M=M, gap_wl=1) for M in (1, 2)]) == []

@@ -1,16 +1,16 @@
 import contextlib
-import multiprocessing
+import multiprocessing.connection
 
+from simtorch.studies import workers
 from simtorch.studies.plan import PAPER, plan
 from simtorch.studies.points import Site, load
-from simtorch.studies.workers import Workers
 
 
 def test_a_worker_that_dies_costs_only_its_own_point(tmp_path):
     grid = plan("layers", {"N": 16, "samples": 16}, {"M": [1, 8, 2]})
     points, failed = Site(tmp_path).grid(grid.points), []
-    with contextlib.closing(Workers(1)) as workers:
-        for point, failure in workers.solve(points, threads=1):
+    with contextlib.closing(workers.Workers(1)) as pool:
+        for point, failure in pool.solve(points, threads=1):
             failed.append(failure is not None)
             if point is points[0]:
                 multiprocessing.active_children()[0].kill()
@@ -21,3 +21,14 @@ def test_a_worker_that_dies_costs_only_its_own_point(tmp_path):
 def test_the_papers_grids_have_their_sizes():
     assert [len(plan(name, {}, {}).points) for name in PAPER] == [8, 120, 54, 32, 30, 28]
     assert len(plan("convergence", {"phase_bits": 2}, {}).points) == 4
+
+
+def test_more_workers_than_windows_can_wait_on_at_once(monkeypatch):
+    def wait_as_on_windows(pipes, timeout):
+        assert len(pipes) <= 61
+        return multiprocessing.connection.wait(pipes, timeout)
+
+    monkeypatch.setattr(workers, "wait", wait_as_on_windows)
+    pairs = [multiprocessing.Pipe() for _ in range(130)]
+    pairs[-1][1].send(None)
+    assert workers._ready([ours for ours, _ in pairs]) == [pairs[-1][0]]

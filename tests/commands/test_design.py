@@ -1,0 +1,73 @@
+import csv
+import json
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from simtorch import draw_channels, optimize
+from simtorch.commands import evaluate, train
+
+pytestmark = pytest.mark.usefixtures("here")
+QUICK = ["starts=2", "rounds=1", "steps=6", "threads=1"]
+
+
+def test_the_winner_is_reported_on_other_realisations_and_can_be_rebuilt(capsys):
+    channels = draw_channels(N=9, K=2, samples=6, link_gain_db=20)
+    np.save("my channels.npy", channels)
+    hardware = ["L=2", "loss_db=0.5", "max.M=2", "max.thickness_wl=1.2", "shifter.loss_db=3"]
+    command = ["study=design", "data.path=my channels.npy", *hardware, *QUICK, "out=design"]
+    evaluate.main(command)
+    best, printed = json.loads(Path("design/best.json").read_text()), capsys.readouterr().out
+    with Path("design/points.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for row in rows:
+        own = channels[:4] if row["stage"] == "report" else channels[4:]
+        assert np.array_equal(np.load(f"design/{row['folder']}/results.npz")["channels"], own)
+    chosen = max((row for row in rows if row["stage"] == "choose"), key=lambda row: float(row["ee_served"]))
+    assert all(float(chosen[key]) == best["settings"][key] for key in ("M", "feed_gap_wl"))
+    assert best["settings"]["propagation"] == "angular_spectrum" and best["settings"]["loss_db"] == 0.5
+    assert not {"data.path", "samples", "K", "method", "starts", "threads"} & best["settings"].keys()
+
+    assert best["command"] in printed
+    train.main([*shlex.split(best["command"])[2:], "out=run"])
+    assert json.loads(Path("run/summary.json").read_text())["ee_served"] == pytest.approx(best["ee_served"])
+
+    turn, budget = best["turns"]["shifter_loss_db"], best["search"]
+    level = optimize(channels[:4], front_end="phased_array", L=2, loss_db=turn["at"], **budget)
+    assert level.ee_served.mean() == pytest.approx(best["ee_served"], rel=0.01)
+    assert best["arrays"].keys() == {"phased_array", "digital_array"}
+    assert all(Path("design", f"{name}.pdf").exists() for name in ("stack", "design", "shifters"))
+
+    Path("design", best["folder"], "summary.json").unlink()
+    evaluate.main(command)
+    solved = [line for line in capsys.readouterr().out.splitlines() if line.endswith(" to solve")]
+    assert [line[-10:] for line in solved if not line.endswith(" 0 to solve")] == ["1 to solve"]
+    assert json.loads(Path("design/best.json").read_text()) == best
+
+
+@pytest.mark.parametrize(
+    ("arguments", "named"),
+    [
+        ("loss_db=0,1", "one value of loss_db"),
+        ("front_end=phased_array", "both arrays"),
+        ("N=50", "N=50"),
+        ("N=16,50", "N=50"),
+        ("M=[]", "no values"),
+        ("M=2 max.M=3", "max.M has no effect"),
+        ("max.N=1e9", "max.N=1000000000 is not valid"),
+        ("max.gap_wl=0.3", "min.gap_wl=0.5 is above"),
+        ("M=4 max.thickness_wl=1.5", "thickness"),
+        ("min.antenna_pitch_wl=0.6 max.antenna_pitch_wl=0.9", "whole number of atom pitches"),
+        ("thickness_wl=5 gap_wl=1", "both given"),
+        ("Nx=4 Ny=2 N=9", "Nx"),
+        ("K=6", "K=6"),
+        ("shifter.loss_db=-1", "shifter.loss_db"),
+        ("refresh=1", "true or false"),
+        ("study=layers max.M=3", "without study=design"),
+    ],
+)
+def test_bad_input_gets_a_short_message_and_no_folder(here, refused, arguments, named):
+    assert named in refused(evaluate.main, f"study=design {arguments}")
+    assert not list(here.iterdir())

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+import scipy.stats
+
+from simtorch.studies.design.turning import DIALS, Crossing
+
+LOSS, POWER = DIALS
+NOISE = np.array([0.01, 0.01, -0.01, -0.01])
+
+
+def turn(outcome, dial, ee, **own):
+    def array(changes):
+        settings = outcome(0, **changes).result.settings
+        return outcome(ee(dial.read(settings)) + NOISE, front_end="phased_array", **changes)
+
+    crossing = Crossing(dial, outcome(12), array(own))
+    while (value := crossing.next()) is not None:
+        crossing.tried[value] = array({dial.key: dial.setting(value)})
+    return crossing.turn()
+
+
+@pytest.mark.parametrize("own", [0, 1, 9])
+def test_a_straight_line_is_crossed_where_it_is_with_its_interval(outcome, own):
+    found = turn(outcome, LOSS, lambda db: 15 - 1.25 * db, loss_db=own)
+    half = scipy.stats.ttest_1samp(NOISE, 0).confidence_interval().high
+    assert (found.at, found.half) == pytest.approx((2.4, half / 1.25))
+
+
+@pytest.mark.parametrize("own", [-200, 10, 25])
+def test_a_curve_is_crossed_within_the_interval(outcome, own):
+    found = turn(outcome, POWER, lambda mw: 150 / (8 + 0.1 * mw), Pmeta_dbm=own)
+    assert abs(found.at - 45) < found.half < 1
+
+
+def test_a_verdict_that_never_turns_says_who_leads(outcome):
+    behind, ahead = (turn(outcome, POWER, lambda _, ee=ee: ee) for ee in (11, 13))
+    assert (behind.at, behind.array_leads, min(behind.tried)) == (None, False, 0)
+    assert (ahead.at, ahead.array_leads, max(ahead.tried)) == (None, True, POWER.most)
