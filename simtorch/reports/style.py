@@ -79,6 +79,7 @@ def drawing(png: Path, width_in: float, height_in: float) -> Iterator[Figure]:
         for suffix in ("png", "pdf"):
             with replacing(png.with_suffix(f".{suffix}")) as temporary:
                 figure.savefig(temporary, format=suffix, dpi=300)
+            figure.set_layout_engine("none")  # laying it out takes longer than drawing it
 
 
 def method_look(method: str) -> dict[str, Any]:

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from simtorch.engines.choice import wants_kernel
 from simtorch.errors import InputError
-from simtorch.job import Job
+from simtorch.job import Job, scenario_of
 from simtorch.reports.comparison.entry import Entry
 from simtorch.reports.sweeps.outcomes import by_other_code
 from simtorch.result import Result
+from simtorch.settings.configs import method_config
 from simtorch.settings.fields import shown
 from simtorch.settings.refusals import refusal
 from simtorch.settings.rules import BUDGET_KEYS, resolve
@@ -44,6 +46,8 @@ def plan(
             notes.append(f"{reason.partition('. ')[0]}, and is left out.")
             continue
         settings = resolve(settings, job.channels.shape)
+        if not wants_kernel(scenario_of(settings, base.atom, base.code), settings):
+            settings = settings.replace({**method_config(settings.method).without_kernel, **changes})
         jobs[name] = dataclasses.replace(base, settings=settings, channels=job.channels[: settings.samples])
         if name in arrays.ARRAYS:
             notes.append(arrays.described(settings))

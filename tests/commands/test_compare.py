@@ -11,7 +11,7 @@ import scipy.stats
 from simtorch import optimize
 from simtorch.commands import evaluate, train
 
-SMALL = ["N=16", "M=2", "samples=4", "link_gain_db=12", "rounds=4"]
+SMALL = ["N=16", "M=2", "samples=4", "link_gain_db=12", "rounds=2", "starts=2", "steps=20"]
 pytestmark = pytest.mark.usefixtures("here")
 
 
@@ -21,7 +21,7 @@ def table(out):
 
 
 def test_it_compares_the_newest_run_with_all_baselines(capsys):
-    train.main([*SMALL, "seed=1", "out=runs/older"])
+    train.main([*SMALL, "method=joint", "seed=1", "out=runs/older"])
     train.main([*SMALL, "out=runs/<b>newer & $x$"])
     evaluate.main(["out=runs/report", "rounds=4"])
     rows, run = table("runs/report"), np.load("runs/<b>newer & $x$/results.npz")
@@ -53,8 +53,8 @@ def test_it_compares_the_newest_run_with_all_baselines(capsys):
 
 
 def test_an_interrupted_comparison_carries_on(kill_when):
-    train.main(["samples=4", "method=joint", "out=run"])
-    command = ["run=run", "baselines=[digital,pga]"]
+    train.main(["samples=2", "N=25", "link_gain_db=10", "method=joint", "out=run"])
+    command = ["run=run", "baselines=[digital,pga]", "rounds=6"]
     kill_when(Path("cut/pga/last.ckpt").exists, "evaluate.py", *command, "out=cut")
     finished = Path("cut/digital/results.npz").stat().st_mtime_ns
     evaluate.main([*command, "out=cut"])
@@ -75,7 +75,7 @@ def test_fewer_samples_and_a_folder_of_other_baselines(refused):
 
 def test_a_baseline_that_cannot_honour_the_run_is_named(refused, capsys):
     train.main([*SMALL, "phase_bits=2", "out=run"])
-    evaluate.main(["run=run", "out=report"])
+    evaluate.main(["run=run", "rounds=1", "out=report"])
     assert "method=sdp cannot honour phase_bits=2, and is left out" in capsys.readouterr().out
     assert list(table("report")) == ["adam", "wave", "digital"]
     assert "phase_bits=2" in refused(evaluate.main, "run=run baselines=[pga]")
@@ -112,7 +112,7 @@ def test_arrays_are_baselines_whose_shifters_are_their_own(refused, capsys):
 
 
 def test_a_runs_code_is_imported_only_when_it_is_named_again(refused, capsys):
-    code = "import pathlib\npathlib.Path('imported').touch()\nthrift = lambda design: -design.consumed_w\n"
+    code = "import pathlib\npathlib.Path('imported').touch()\nthrift = lambda d: 1e-6 * d.se - d.consumed_w\n"
     Path("mine.py").write_text(code)
     problem = "N=4 K=2 L=2 M=2 samples=2 link_gain_db=50 subcarriers=2 reflection_db=-15 rounds=1 starts=2"
     train.main([*problem.split(), "steps=5", "objective=mine.py:thrift", "out=run"])

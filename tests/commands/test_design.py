@@ -9,7 +9,7 @@ import pytest
 from simtorch import draw_channels, optimize
 from simtorch.commands import evaluate, train
 
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = pytest.mark.usefixtures("here", "in_process")
 QUICK = ["starts=2", "rounds=1", "steps=6", "threads=1"]
 
 
@@ -17,7 +17,7 @@ def test_the_winner_is_reported_on_other_realisations_and_can_be_rebuilt(capsys)
     channels = draw_channels(N=9, K=2, samples=6, link_gain_db=20)
     np.save("my channels.npy", channels)
     hardware = ["L=2", "loss_db=0.5", "max.M=2", "max.thickness_wl=1.2", "shifter.loss_db=3"]
-    command = ["study=design", "data.path=my channels.npy", *hardware, *QUICK, "out=design"]
+    command = ["study=design", "data.path=my channels.npy", "data.axes=SKN", *hardware, *QUICK, "out=design"]
     evaluate.main(command)
     best, printed = json.loads(Path("design/best.json").read_text()), capsys.readouterr().out
     with Path("design/points.csv").open() as file:

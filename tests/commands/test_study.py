@@ -12,7 +12,7 @@ from simtorch.storage.provenance import solved_by
 from simtorch.studies.points import Site
 
 SMALL = ["study=layers", "M=1,2", "N=9,16", "samples=3", "link_gain_db=20"]
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = pytest.mark.usefixtures("here", "in_process")
 
 
 def rows(out):
@@ -58,7 +58,7 @@ def test_points_are_runs_and_only_equal_ones_are_reused(capsys):
 
 
 def test_a_killed_study_carries_on_and_submitit_agrees(kill_when):
-    command = ["study=layers", "M=range(2,8)", "N=25", "samples=8"]
+    command = ["study=layers", "M=range(2,8)", "N=25", "samples=8", "workers=1"]
     kill_when(lambda: len(stamps("cut")) >= 2, "evaluate.py", *command, "out=cut")
     finished = stamps("cut")
     assert len(finished) < 6
@@ -93,7 +93,7 @@ def test_a_failed_point_is_reported_and_loses_no_other(capsys):
 
 
 def test_the_paper_has_nine_figures_and_a_folder_a_study():
-    pins = "N=9 M=1,2 L=4 Pmax_dbm=30 Pl_dbm=30 Pmeta_dbm=10 sinr_min_db=0 link_gain_db=20 rounds=2"
+    pins = "N=9 M=1,2 L=4 Pmax_dbm=30 Pl_dbm=30 Pmeta_dbm=10 sinr_min_db=0 link_gain_db=20 rounds=1 starts=2"
     main(["study=paper", "samples=2", "out=paper", *pins.split()])
     assert [len(list(Path("paper").glob(f"*/*.{suffix}"))) for suffix in ("png", "pdf", "html")] == [9, 9, 6]
     assert {row["method"] for row in rows("paper/antennas")} == {"sdp", "pga", "wave", "digital", "joint"}
@@ -146,13 +146,16 @@ def test_points_of_other_code_are_named_and_solved_again_on_request(capsys):
 
 
 def test_a_study_ranks_by_the_users_objective_and_shows_their_traceback(capsys):
-    code = "def thrift(design):\n    assert design.phases.shape[-2] < 3 or len(design.ee) != 5, 'too deep'\n"
-    Path("mine.py").write_text(code + "    return -design.consumed_w\n")
-    problem = (
-        "N=4 K=2 L=2 samples=5 link_gain_db=50 user_sinr_min_db=[0,3] starts=2 rounds=1 steps=4 threads=1"
+    Path("mine.py").write_text(
+        "def thrift(design):\n"
+        "    assert design.phases.shape[-2] < 3 or design.se.shape != (5,)  # once it is solved\n"
+        "    return 1e-6 * design.se - design.consumed_w\n"
     )
+    sizes = "N=4 K=2 L=2 samples=5 link_gain_db=50 user_sinr_min_db=[0,3]"
     with pytest.raises(SystemExit, match="1 of the points failed"):
-        main(f"study=layers M=2,1,3 {problem} objective=mine.py:thrift out=study".split())
+        main(
+            f"study=layers M=2,1,3 {sizes} starts=2 rounds=1 steps=3 objective=mine.py:thrift out=study".split()
+        )
     printed = capsys.readouterr()
     assert "Build M=1 " in printed.out and 'mine.py", line 2, in thrift' in printed.err
     assert [float(row["objective_served"]) < 0 for row in rows("study")] == [True, True]
@@ -164,13 +167,13 @@ def test_a_point_depends_on_the_text_of_code_and_on_the_atoms_data(here):
         Path(folder).mkdir()
         Path(folder, "mine.py").write_text(f"def gain(design):\n    return {factor} * design.se\n")
         lines = (f"{degrees},{amplitude}\n" for degrees in range(0, 360, 30))
-        Path(folder, "atom.csv").write_text("phase_deg,amplitude\n" + "".join(lines))
+        Path(folder, "atom.csv").write_text("phase_deg,amplitude_db\n" + "".join(lines))
         files = {"objective": f"{folder}/mine.py:gain", "atom_response": f"{folder}/atom.csv"}
         return Site(here).point({}, Settings(N=4, samples=1, **files)).folder
 
-    first = mark(1, 0.9, "first")
-    assert first == mark(1, 0.9, "moved")
-    assert len({first, mark(2, 0.9, "edited"), mark(1, 0.8, "lossier")}) == 3
+    first = mark(1, -1, "first")
+    assert first == mark(1, -1, "moved")
+    assert len({first, mark(2, -1, "edited"), mark(1, -2, "lossier")}) == 3
 
 
 def test_stacks_and_arrays_are_drawn_against_the_delay_spread():

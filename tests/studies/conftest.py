@@ -11,7 +11,7 @@ LUCK = np.array([-3.0, 3.0, -1.0, 1.0])  # shared by all points, so only a paire
 
 @pytest.fixture
 def outcome():
-    """Makes up a point of four realisations, with an EE in Mbit/J. `worth` is an objective other than that."""
+    """Makes up a point of four realisations, with an EE in Mbit/J. `worth` is another objective."""
 
     def make(ee, se=1.0, feasible=True, worth=(), **values):
         settings, nothing = resolve(Settings(samples=4, **values)), np.zeros(4)

@@ -83,9 +83,15 @@ class Crossing:
         return next(((a, b) for a, b in itertools.pairwise(leads) if leads[a] > 0 >= leads[b]), None)
 
     def _between(self, low: float, high: float) -> float:
+        """By the secant of the two nearest tries. That of the bracket's ends alone creeps along a curve."""
         leads = self._leads()
-        fall = leads[low] - leads[high]
-        return low + (high - low) * (leads[low] / fall if math.isfinite(fall) else 0.5)
+        for a, b in (sorted(leads, key=lambda value: abs(leads[value]))[:2], (low, high)):
+            if (
+                0 < abs(fall := leads[a] - leads[b]) < math.inf
+                and low <= (value := a + (b - a) * leads[a] / fall) <= high
+            ):
+                return value
+        return (low + high) / 2
 
     def _further(self, leads: dict[float, float]) -> float:
         *earlier, (last, lead) = leads.items()
