@@ -151,11 +151,9 @@ def test_a_study_ranks_by_the_users_objective_and_shows_their_traceback(capsys):
         "    assert design.phases.shape[-2] < 3 or design.se.shape != (5,)  # once it is solved\n"
         "    return 1e-6 * design.se - design.consumed_w\n"
     )
-    sizes = "N=4 K=2 L=2 samples=5 link_gain_db=50 user_sinr_min_db=[0,3]"
+    sizes = "N=4 K=2 L=2 samples=5 link_gain_db=50 user_sinr_min_db=[0,3] starts=2 rounds=1 steps=3"
     with pytest.raises(SystemExit, match="1 of the points failed"):
-        main(
-            f"study=layers M=2,1,3 {sizes} starts=2 rounds=1 steps=3 objective=mine.py:thrift out=study".split()
-        )
+        main(f"study=layers M=2,1,3 {sizes} objective=mine.py:thrift out=study".split())
     printed = capsys.readouterr()
     assert "Build M=1 " in printed.out and 'mine.py", line 2, in thrift' in printed.err
     assert [float(row["objective_served"]) < 0 for row in rows("study")] == [True, True]
