@@ -60,7 +60,10 @@ def _objective(result: Result) -> list[str]:
 
 def _advice(result: Result) -> str:
     settings = result.settings
-    mean_db = 10 * np.log10(np.median(result.sinr.reshape(len(result.sinr), -1).mean(1)) + 1e-300)
+    reached_db = 10 * np.log10(
+        np.expm1(result.rates * np.log(2)) + 1e-300
+    )  # with sub-bands, as the floors count
+    short_db = np.median((np.array(settings.user_sinr_min_db or settings.sinr_min_db) - reached_db).max(1))
     if settings.user_sinr_min_db is None:
         floors, lower = f"floor of {settings.sinr_min_db:g} dB", "a lower sinr_min_db"
         lower += " (null for none)" * (settings.objective != "power")
@@ -73,7 +76,7 @@ def _advice(result: Result) -> str:
     if settings.method == "digital":
         remedies.insert(0, "a method that designs the phases")
     return (
-        f"No realisation meets the {floors}: the mean SINR is about {mean_db:.1f} dB.\n"
+        f"No realisation meets the {floors}: the weakest user is typically {short_db:.1f} dB short.\n"
         "The figures above are those of the designs that came closest.\n"
         f"What would help: {', '.join(remedies)}."
     )

@@ -9,6 +9,7 @@ import pytest
 import torch
 
 from simtorch.commands import evaluate, train
+from simtorch.job import named_again
 from simtorch.result import Scorer
 from simtorch.storage.run_folder import read_finished, read_job
 
@@ -16,6 +17,7 @@ from simtorch.storage.run_folder import read_finished, read_job
 @pytest.fixture(autouse=True)
 def stored(here):
     shutil.copytree(Path(__file__).with_name("format1"), here, dirs_exist_ok=True)
+    shutil.copytree(Path(__file__).with_name("format2"), here / "2")
 
 
 def test_a_finished_run_opens_and_scores_as_it_did():
@@ -27,15 +29,18 @@ def test_a_finished_run_opens_and_scores_as_it_did():
     assert Path("report/report.html").exists()
 
 
-@pytest.mark.parametrize("kind", ["adam", "joint", "pga", "statistical"])
-def test_an_unfinished_run_carries_on(kind):
-    folder = Path(f"unfinished-{kind}")
+@pytest.mark.parametrize(
+    ("within", "kind"),
+    [("", "adam"), ("", "joint"), ("", "pga"), ("", "statistical"), ("2", "adam"), ("2", "joint")],
+)
+def test_an_unfinished_run_carries_on(within, kind):
+    folder = Path(within, f"unfinished-{kind}")
     saved = torch.load(folder / "last.ckpt", weights_only=True)
     before = [entry["ee"] for entry in saved["learning" if kind == "statistical" else "search"]["history"]]
     train.main([f"resume={folder}"])
     after = read_finished(folder)[1].history["ee"].tolist()
     assert len(after) > len(before) and after[: len(before)] == before
-    assert read_finished(folder)[1].solved_by.endswith("begun by an earlier release")
+    assert within or read_finished(folder)[1].solved_by.endswith("begun by an earlier release")
 
 
 def test_format_1_gains_what_can_be_derived():
@@ -61,6 +66,14 @@ def test_a_study_point_is_reused(capsys):
     sizes, budget = ["M=2", "N=4", "K=2", "L=2", "samples=2"], ["starts=16", "rounds=8", "steps=35"]
     evaluate.main(["study=layers", *sizes, *budget, "link_gain_db=40", "out=study"])
     assert "1 finished, 0 to solve" in capsys.readouterr().out
+
+
+def test_a_finished_run_of_format_2_opens_and_scores_as_it_did():
+    job, result = read_finished(Path("2/finished"))
+    job = named_again(job, {"objective": "2/mine.py:first_user"}, unfinished=True)
+    assert job.limited and job.conjugated and job.scenario.F == 2 and result.engine == "torch"
+    for name, scores in Scorer(job.scenario)(job.channels, result.phases, result.precoder).items():
+        np.testing.assert_allclose(scores, getattr(result, name), rtol=1e-6)
 
 
 def test_a_later_format_asks_for_an_upgrade(refused):

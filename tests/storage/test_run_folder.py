@@ -49,6 +49,7 @@ def test_each_kind_of_run_is_stored_and_opens(capsys, keys, phases, precoder, pr
     assert (result.engine, result.solved_by) == ("torch", provenance.solved_by())
 
 
+@pytest.mark.filterwarnings("ignore:__array__ implementation")
 def test_a_run_on_conjugated_input_resumes_without_its_files_and_names_the_device_arrays(capsys):
     atom = Path("atom.csv")
     atom.write_text("".join(f"{phase},{-phase / 100}\n" for phase in range(0, 181, 20)))
@@ -75,6 +76,12 @@ def test_a_run_that_began_on_an_absent_device_goes_on_elsewhere(refused):
     assert "device=cpu" in refused(main, "resume=run")
     main(["resume=run", "device=cpu"])
     assert Path("run/summary.json").exists()
+
+
+def test_total_outage_is_told_by_what_the_floors_apply_to(capsys):
+    main([*TINY.split(), "samples=1", "subcarriers=2", "user_sinr_min_db=[-60,70]", "out=run"])
+    short_db = 70 - 10 * np.log10(2 ** np.load("run/results.npz")["rates"][0, 1] - 1)
+    assert short_db > 0 and f"typically {short_db:.1f} dB short" in capsys.readouterr().out
 
 
 def test_what_solved_a_result_follows_the_deciding_source_alone(here, monkeypatch):

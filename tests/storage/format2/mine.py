@@ -1,0 +1,2 @@
+def first_user(design):
+    return design.rates[..., 0]
