@@ -116,3 +116,10 @@ def test_it_can_be_copied_as_part_of_a_model():
     scenario = make_scenario()
     model, effective = torch.nn.Sequential(SCAPrecoder(scenario)), effective_channels(scenario, 1, 15)
     assert torch.equal(model(effective), copy.deepcopy(model)(effective))
+
+
+def test_it_aims_at_the_margin_that_the_scenario_was_given():
+    scenario = make_scenario(objective="power", sinr_margin_db=3)
+    effective = effective_channels(scenario, 2, 25)
+    precoder = SCAPrecoder(scenario)(effective, iterations=20, tolerance=1e-6)
+    np.testing.assert_allclose(scenario.measure(effective, precoder).sinr, 10**0.3, rtol=1e-3)

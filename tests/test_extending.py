@@ -1,0 +1,59 @@
+"""The code of docs/extending.md."""
+
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import simtorch
+
+ROOT = Path(__file__).parents[1]
+PAGE = (ROOT / "docs" / "extending.md").read_text("utf-8")
+*SCRIPT, METHOD = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+
+
+@pytest.fixture(scope="module")
+def page():
+    names = {}
+    exec("\n".join(SCRIPT), names)
+    return names
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return simtorch.optimize(samples=2, rounds=4)
+
+
+def test_knowing_the_atom_beats_a_design_for_ideal_ones(page, plain):
+    scenario = simtorch.make_scenario(stack=page["LeakyStack"])
+    effective = scenario.stack()(torch.from_numpy(plain.channels), torch.from_numpy(plain.phases))
+    unaware = scenario.measure(effective, simtorch.SCAPrecoder(scenario)(effective, iterations=10))
+    assert (unaware.ee.numpy() < page["leaky"].ee).all() and (page["leaky"].ee < plain.ee).all()
+
+
+def test_the_objective_wins_on_its_own_measure(page, plain):
+    def value(result):
+        return np.log(result.rates).sum(1) - 0.2 * 1e7 * result.se / result.ee
+
+    np.testing.assert_allclose(page["fair"].objective, value(page["fair"]))
+    assert value(page["fair"]).mean() > value(plain).mean()
+
+
+def test_the_scripts_method_comes_near_the_search(page, plain):
+    assert page["by_determinant"].feasible.all() and page["by_determinant"].ee.mean() > 0.9 * plain.ee.mean()
+
+
+def test_a_class_and_a_config_make_a_method(here):
+    for folder in ("simtorch", "configs"):
+        shutil.copytree(ROOT / folder, here / folder)
+    (here / "simtorch/methods/random_search.py").write_text(f"import torch\n{METHOD}")
+    (here / "configs/methods/random.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1])
+    script = "import simtorch; print(*simtorch.optimize(method='random', samples=4, sinr_min_db=None).history['ee'])"
+    printed = subprocess.run([sys.executable, "-c", script], check=True, capture_output=True, text=True).stdout
+    first, *_, last = map(float, printed.split())
+    assert last > first > 0
