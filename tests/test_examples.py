@@ -1,0 +1,125 @@
+import ast
+import math
+import re
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import torch
+
+import simtorch
+from simtorch import Geometry, SIMStack, propagation_matrix
+
+ROOT = Path(__file__).parents[1]
+EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
+
+
+def parts(name):
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+
+
+def numbers(line):
+    return [float(text) for text in re.findall(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?", line)]
+
+
+@pytest.fixture
+def quick(here, monkeypatch, capsys):
+    """Runs an example with --quick, and returns the lines that it prints."""
+
+    def run(name):
+        monkeypatch.setattr(sys, "argv", [name, "--quick"])
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+        assert [path.name for path in here.iterdir()] == [f"{name}.png"]
+        assert plt.imread(here / f"{name}.png").std() > 0
+        return capsys.readouterr().out.splitlines()
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    yield run
+    torch.set_num_threads(threads)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_it_imports_public_names_alone_and_is_in_the_manual(path):
+    imported = set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            imported |= {prefix + alias.name for alias in node.names}
+    ours = {name.removeprefix("simtorch.") for name in imported if name.startswith("simtorch")}
+    assert ours and ours <= set(simtorch.__all__)
+    assert f"examples/{path.name}" in (ROOT / "docs" / "examples.md").read_text("utf-8")
+
+
+def test_dft_is_exact_and_pays_for_accuracy_with_power(quick):
+    *passive, last = quick("dft")
+    assert re.fullmatch(r"NMSE \S+ dB, throughput \S+ dB", last)
+    allowed, reached, passed = np.array([numbers(line) for line in passive]).T
+    assert numbers(last)[0] < -100 and (reached < allowed + 1).all()
+    assert numbers(last)[1] < passed[-1] < passed[0] < 0
+
+
+def test_the_dfts_scores_ignore_the_scale_and_count_the_power():
+    target = torch.eye(2, dtype=torch.cdouble)
+    response = 0.1j * torch.tensor([[[1, 0.5], [0.5, 1]]], dtype=torch.cdouble)
+    nmse, throughput = parts("dft")["score"](response, target)
+    assert nmse.item() == pytest.approx(10 * math.log10(0.25 / 1.25))
+    assert throughput.item() == pytest.approx(10 * math.log10(0.0125))
+
+
+def test_both_ends_reach_the_bound_only_with_the_free_gain(quick):
+    (nmse, least_gain_db, _), *rates = map(numbers, quick("both_ends"))
+    bound, with_gain, without, passive = (rate for (rate,) in rates)
+    assert nmse < 0.0016 and least_gain_db > 0
+    assert with_gain == pytest.approx(bound, abs=0.02) and without + 0.5 < passive < bound
+
+
+def test_the_link_is_the_product_of_its_matrices():
+    geometry, example = Geometry(M=2, Nx=3, Ny=3), parts("both_ends")
+    phases, channels = 6 * torch.rand(1, 2, 2, 9).double(), torch.randn(1, 9, 9, dtype=torch.cdouble)
+    W, feed = propagation_matrix(geometry), propagation_matrix(geometry, geometry.antennas())
+    (t1, t2), (r1, r2) = torch.exp(1j * phases[0]).diag_embed()
+    link = example["end_to_end"](SIMStack(geometry), channels, phases)
+    torch.testing.assert_close(link, feed.T @ r1 @ W @ r2 @ channels @ t2 @ W @ t1 @ feed)
+    leaky, powers = torch.tensor([[[2.0, 1], [0, 3]]]), torch.tensor([[1.0, 2]])
+    assert example["rate"](leaky, powers).item() == pytest.approx(math.log2((1 + 4 / 3) * (1 + 18)))
+
+
+def test_the_controller_is_compared_with_shared_phases_and_joint(quick):
+    lines = quick("controller")
+    ee = {found[1]: float(found[2]) for line in lines if (found := re.match(r"(.*): (\S+) Mbit/J in", line))}
+    for name in ("Shared phases", "Network"):
+        assert 0 < ee[f"{name}, zero forcing"] < ee[f"{name}, SCA"] < ee["joint, least"]
+    assert lines[-1].startswith("Network, SCA:") and "beats" not in lines[-1]
+
+
+def test_the_network_gets_gradients_and_ignores_the_users_order_and_phases():
+    example = parts("controller")
+    model = example["Controller"](blind=False)
+    channels = torch.from_numpy(simtorch.draw_channels(**example["SETTINGS"], samples=2)).cfloat()
+    turns = torch.exp(6j * torch.rand(4, 1))
+    effective, turned = model(channels)[0], model(turns * channels.flip(1))[0]
+    assert (turned - turns * effective.flip(1)).norm() < 1e-4 * effective.norm()
+    model.training_step([channels]).backward()
+    assert all(weight.grad.abs().sum() > 0 for weight in model.parameters() if weight.requires_grad)
+
+
+def test_sensing_trades_ee_for_power_on_the_target(quick):
+    (_, ee, dbm, outage), (_, less_ee, more_dbm, outage_then) = map(numbers, quick("sensing"))
+    assert less_ee < ee and more_dbm > dbm + 10 and outage == outage_then == 0
+
+
+@pytest.mark.parametrize("degrees", [0, 40])
+def test_an_aperture_focused_on_a_far_user_has_its_textbook_gain_there(degrees):
+    angle, sizes = math.radians(degrees), {"front_end": "digital_array", "N": 16, "K": 1}
+    place = [[1e3 * math.sin(angle), 0, 1e3 * math.cos(angle)]]
+    row = torch.from_numpy(simtorch.draw_channels(**sizes, channel="los", user_positions_m=place, samples=1))[
+        0
+    ]
+    stack = SIMStack(simtorch.make_scenario(**sizes).geometry)
+    gain = parts("sensing")["eirp"](stack, torch.zeros(0, 16), row.mH / row.norm(), torch.tensor([degrees]))
+    assert gain.item() == pytest.approx(4 * math.pi * 16 * 0.25 * math.cos(angle), rel=1e-4)
