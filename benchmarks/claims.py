@@ -1,118 +1,225 @@
-"""The figures of docs/claims.md, from folders that `evaluate.py study=paper` wrote.
+"""The figures of docs/claims.md. It solves only the points that they need, on one thread.
 
-python benchmarks/claims.py sdp=reports/paper-sdp joint=reports/paper
+    python benchmarks/claims.py [SECTION ...] [--methods sdp joint] [--samples 12] [--out FOLDER]
+
+Each point is kept in the folder under its settings, so a second run resumes. Empty it when the code changes.
 """
 
-import csv
-import sys
-from collections.abc import Iterator
+import argparse
+import contextlib
+import hashlib
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
+import simtorch
+from simtorch.methods import pga
 from simtorch.reports.intervals import gain, interval
-from simtorch.reports.tables import as_text, share, with_interval
-from simtorch.result import Result
-from simtorch.settings.fields import typed
-from simtorch.storage.run_folder import read_finished
+from simtorch.reports.tables import share, with_interval
 
 Where = dict[str, Any]
+Rows = Iterator[tuple[str, str]]
+PAPER = {"M": 4, "N": 49, "L": 4, "Pmeta_dbm": 10}
+LAYERS_TRIED = {25: (7, 8, 9, 10), 49: (5, 6, 7), 81: (4, 5, 6)}  # about the peaks of `study=layers`
+# Where the paper is silent on the model, the choices that bring its claims nearest.
+NEAR_FEED = {"feed_gap_wl": 0.5, "antenna_layout": "grid"}
+FRUGAL = {"eta": 1.0, "Pue_dbm": 13.0}
 
 
-class Grid:
-    """One study's points, looked up by their values. `usual` fills in those that are not given."""
+@contextlib.contextmanager
+def pga_rules(hasty: bool, stiff: bool) -> Iterator[None]:
+    """Other readings of the paper's PGA.
 
-    def __init__(self, folder: Path, **usual: Any) -> None:
-        self.folder, self.usual = folder, usual
-        with (folder / "points.csv").open(encoding="utf-8") as file:
-            self.rows = list(csv.DictReader(file))
+    Args:
+        hasty: The ascent ends at the first step that gains less than `tolerance`, as the paper prints it.
+        stiff: A step that would cross a floor is shortened, and does not slide along it.
+    """
+    improve = pga.GradientAscent.improve_phases
 
-    def matching(self, where: Where) -> list[dict[str, str]]:
-        wanted = {key: typed(value) for key, value in (self.usual | where).items() if value is not None}
-        return [row for row in self.rows if wanted.items() <= row.items()]
+    def hastily(self: pga.GradientAscent, *design: Any) -> Any:
+        each_step = self.settings.replace(
+            {"tolerance": self.settings.tolerance * self.settings.size("steps")}
+        )
+        with mock.patch.object(self, "settings", each_step):
+            return improve(self, *design)
 
-    def at(self, **where: Any) -> Result:
-        (row,) = self.matching(where)
-        return read_finished(self.folder / row["folder"])[1]
+    with contextlib.ExitStack() as patches:
+        if hasty:
+            patches.enter_context(mock.patch.object(pga.GradientAscent, "improve_phases", hastily))
+        if stiff:
+            patches.enter_context(mock.patch.object(pga, "project", lambda step, *_: step))
+        yield
 
-    def peak(self, key: str, **where: Any) -> int:
-        return int(max(self.matching(where | {key: None}), key=lambda row: float(row["ee_served"]))[key])
 
-    def ties(self, key: str, **where: Any) -> str:
+def solved(hasty: bool = False, stiff: bool = False, **settings: Any) -> dict[str, np.ndarray]:
+    if "feed_gap_wl" in settings:
+        settings["gap_wl"] = 5 / settings["M"]
+    with pga_rules(hasty, stiff), warnings.catch_warnings(action="ignore"):  # thin gaps amplify
+        result = simtorch.optimize(threads=1, **settings)
+    kept = {name: getattr(result, name) for name in ("ee", "ee_served", "se", "feasible")}
+    return kept | {"curve": result.history["ee_served"]}
+
+
+@dataclass(frozen=True)
+class Points:
+    """Results by their settings. `usual` fills in those that are not given."""
+
+    folder: Path
+    usual: Where = field(default_factory=dict)
+
+    def given(self, **where: Any) -> "Points":
+        return Points(self.folder, self.usual | where)
+
+    def at(self, **where: Any) -> dict[str, np.ndarray]:
+        settings = self.usual | where
+        digest = hashlib.sha256(repr(sorted(settings.items())).encode()).hexdigest()[:16]
+        path = self.folder / f"{settings['method']}_{digest}.npz"
+        if not path.exists():
+            self.folder.mkdir(parents=True, exist_ok=True)
+            np.savez(path, **solved(**settings))  # type: ignore[arg-type]
+        with np.load(path) as kept:
+            return dict(kept)
+
+    def peak(self, key: str, values: Iterable[int]) -> int:
+        return max(values, key=lambda value: self.at(**{key: value})["ee_served"].mean())
+
+    def ties(self, key: str, values: Iterable[int]) -> str:
         """The peak, and the values that a paired interval cannot tell from it."""
-        peak = self.peak(key, **where)
-        best = self.at(**where | {key: peak}).ee_served
-        others = [int(row[key]) for row in self.matching(where | {key: None}) if int(row[key]) != peak]
-        tied = [v for v in others if interval(best - self.at(**where | {key: v}).ee_served).low <= 0]
-        return f"{peak}" + f" (or {', '.join(map(str, tied))})" * bool(tied)
+        served = {value: self.at(**{key: value})["ee_served"] for value in values}
+        peak = self.peak(key, served)
+        tied = [v for v in served if v != peak and interval(served[peak] - served[v]).low <= 0]
+        return f"{peak}" + f" ({', '.join(map(str, tied))})" * bool(tied) + f", of {list(served)}"
 
     def change(self, of: Where, over: Where, measure: str = "ee_served") -> str:
         ours, base = self.at(**of), self.at(**over)
-        outages = [result.summary()["outage"] for result in (ours, base)]
-        text = with_interval(gain(getattr(ours, measure), getattr(base, measure)), 100, "+", 1) + "%"
+        outages = [float((~point["feasible"]).mean()) for point in (ours, base)]
+        text = with_interval(gain(ours[measure], base[measure]), 100, "+", 1) + "%"
         return text + f" (outage {', '.join(map(share, outages))})" * any(outages)
 
+    def rounds(self, **where: Any) -> str:
+        curve = self.at(**where)["curve"]
+        return str(1 + np.argmax(curve >= 0.99 * curve[-1]))
 
-def claims(folder: Path, method: str, others: Path) -> Iterator[tuple[str, str]]:
-    """`others` holds the studies that have all the methods."""
-    grid = Grid(others / "convergence", method=method, N=49)
-    curve = grid.at().history["ee_served"]
-    yield "Rounds to 99% of the final EE", str(1 + np.argmax(curve >= 0.99 * curve[-1]))
-    for N in (25, 49):
-        yield f"EE over pga, N={N}", grid.change({"N": N}, {"N": N, "method": "pga"})
 
-    grid = Grid(others / "antennas", method=method, N=49, L=14, rf_selection=True)
-    for N in (25, 49):
-        yield f"Best L with all chains on, N={N}", grid.ties("L", N=N, rf_selection=False)
-    yield "With selection, L=14 over L=8", grid.change({}, {"L": 8})
-    yield "L=14, selection over none", grid.change({}, {"rf_selection": False})
-    for other in ("pga", "wave", "digital"):
-        for measure in ("ee", "se"):
-            yield f"L=14, {measure.upper()} over {other}", grid.change({}, {"method": other}, measure)
-    yield "SE, L=14 over L=8", grid.change({}, {"L": 8}, "se")
-    yield "SE, N=49 L=4 over N=25 L=8", grid.change({"L": 4}, {"N": 25, "L": 8}, "se")
-
-    grid = Grid(folder / "power_qos", N=49, Pmax_dbm=35, sinr_min_db=0)
-    for measure in ("ee_served", "se"):
-        yield f"{measure}, 40 over 35 dBm", grid.change({"Pmax_dbm": 40}, {}, measure)
-    for floor in (3, 6):
-        yield f"Floor of {floor} over 0 dB", grid.change({"sinr_min_db": floor}, {})
-    yield "SE at 25 dBm, 6 over 0 dB", grid.change({"Pmax_dbm": 25, "sinr_min_db": 6}, {"Pmax_dbm": 25}, "se")
-
-    grid = Grid(folder / "antenna_power", Pmax_dbm=45)
-    for each, total in ((10, 15), (20, 30)):
-        change = grid.change({"Pl_dbm": each}, {"Pl_dbm": each, "Pmax_dbm": total}, "ee")
-        yield f"Pl={each}: Pmax of 45 over {total} dBm", change
-    yield "Pl of 40 over 30 dBm", grid.change({"Pl_dbm": 40}, {"Pl_dbm": 30})
-
-    grid = Grid(folder / "layers")
-    peaks = {N: {"N": N, "M": grid.peak("M", N=N)} for N in (25, 49, 81)}
-    for N, peak in peaks.items():
-        yield f"Best M, N={N}", grid.ties("M", N=N)
-        yield f"M=3 over the best, N={N}", grid.change({"N": N, "M": 3}, peak)
-        yield f"M=9 over the best, N={N}", grid.change({"N": N, "M": 9}, peak)
+def convergence(points: Points) -> Rows:
+    yield "Rounds to 99% of the final EE", points.rounds()
     for N in (49, 25):
-        yield f"At the peaks, N=81 over N={N}", grid.change(peaks[81], peaks[N])
-    for M in (7, 9):
-        yield f"M={M}, N=81 over N=49", grid.change({"M": M, "N": 81}, {"M": M, "N": 49})
-    yield "SE at N=49, M=8 over M=5", grid.change({"M": 8, "N": 49}, {"M": 5, "N": 49}, "se")
+        yield f"Over pga, N={N}", points.given(N=N).change({}, {"method": "pga"})
 
-    grid = Grid(folder / "meta_power")
-    for dbm in (5, 10, 15, 20):
-        yield f"Best N, Pmeta={dbm}", grid.ties("N", Pmeta_dbm=dbm)
+
+def antennas(points: Points) -> Rows:
+    for N in (25, 49):
+        yield (
+            f"Best L with all chains on, N={N}",
+            points.given(N=N, rf_selection=False).ties("L", (4, 6, 8, 10)),
+        )
+    points = points.given(L=14)
+    yield "With selection, L=14 over L=8", points.change({}, {"L": 8})
+    yield "L=14, selection over none", points.change({}, {"rf_selection": False})
+    for other, measure in (("pga", "ee_served"), ("wave", "ee_served"), ("digital", "ee")):
+        yield f"L=14, {measure} over {other}", points.change({}, {"method": other}, measure)
+    yield "SE, L=14 over L=8", points.change({}, {"L": 8}, "se")
+    for other in ("wave", "digital"):
+        yield f"L=14, SE over {other}", points.change({}, {"method": other}, "se")
+    yield "SE, N=49 L=4 over N=25 L=8", points.change({"L": 4}, {"N": 25, "L": 8}, "se")
+
+
+def power_qos(points: Points) -> Rows:
+    for measure in ("ee_served", "se"):
+        yield f"{measure}, 40 over 35 dBm", points.change({"Pmax_dbm": 40}, {}, measure)
+    for floor in (3, 6):
+        yield f"Floor of {floor} over 0 dB", points.change({"sinr_min_db": floor}, {})
+    yield "SE at 25 dBm, 6 over 0 dB", points.given(Pmax_dbm=25).change({"sinr_min_db": 6}, {}, "se")
+
+
+def antenna_power(points: Points) -> Rows:
+    points = points.given(Pmax_dbm=45)
+    for each, total in ((10, 15), (20, 30)):
+        yield (
+            f"Pl={each}: 45 over {total} dBm",
+            points.given(Pl_dbm=each).change({}, {"Pmax_dbm": total}, "ee"),
+        )
+    yield "Pl of 40 over 30 dBm", points.change({"Pl_dbm": 40}, {})
+
+
+def layers(points: Points, tried: Mapping[int, Iterable[int]] = LAYERS_TRIED) -> Rows:
+    peaks = {N: {"N": N, "M": points.given(N=N).peak("M", tried[N])} for N in tried}
+    for N in tried:
+        yield f"Best M, N={N}", points.given(N=N).ties("M", tried[N])
+    for N in (49, 25):
+        yield f"At the peaks, N=81 over N={N}", points.change(peaks[81], peaks[N])
+    for M, N in itertools.product((7, 3), (49, 81)):
+        yield f"M={M} over the best, N={N}", points.change({"N": N, "M": M}, peaks[N])
+    yield "M=7, N=81 over N=49", points.given(M=7).change({"N": 81}, {})
+    yield "SE, M=7 over M=5", points.change({"M": 7}, {"M": 5}, "se")
+
+
+def meta_power(points: Points) -> Rows:
+    for dbm, tried in ((20, (36, 49, 64, 81)), (15, (64, 81, 100)), (10, (81, 100))):
+        yield f"Best N, Pmeta={dbm}", points.given(Pmeta_dbm=dbm).ties("N", tried)
     for N in (36, 81):
-        yield f"N={N}, 5 over 20 dBm", grid.change({"N": N, "Pmeta_dbm": 5}, {"N": N, "Pmeta_dbm": 20})
+        yield f"N={N}, 5 over 20 dBm", points.given(N=N).change({"Pmeta_dbm": 5}, {"Pmeta_dbm": 20})
+
+
+def search_choices(points: Points) -> Rows:
+    """The claims on methods, under other rules of search."""
+    sdp, plain = points.given(method="sdp"), {"method": "pga"}
+    for tolerance in (1e-2, 3e-2):
+        loose = {"tolerance": tolerance}
+        yield f"Rounds to 99%, tolerance={tolerance}", f"{sdp.rounds(**loose)}, at {sdp.change(loose, {})}"
+    for where in ({}, {"N": 25}, {"L": 14}):
+        for rules in ({"hasty": True}, {"stiff": True}):
+            yield f"sdp over pga, {where | rules}", sdp.given(**where).change({}, plain | rules)
+    for rules in ({"tolerance": 1e-2}, {"tolerance": 1e-4, "rounds": 1000}, {"starts": 4}):
+        yield f"sdp over pga, both {rules}", sdp.given(**rules).change({}, plain)
+    for selection in (True, False):
+        wave = {"precoder": "diagonal", "rf_selection": selection}
+        yield f"L=14, sdp over sdp {wave}", sdp.given(L=14).change({}, wave)
+
+
+def model_choices(points: Points) -> Rows:
+    """The claims on trends, under other models."""
+    points = points.given(method="joint")
+    yield "L=14 over L=8, antennas in a grid", points.given(antenna_layout="grid").change({"L": 14}, {"L": 8})
+    for eta in (0.5, 0.25):
+        spending = points.given(objective="se", eta=eta)
+        for high, low in ((40, 35), (35, 30)):
+            yield (
+                f"objective=se eta={eta}, EE at {high} over {low} dBm",
+                spending.change({"Pmax_dbm": high}, {"Pmax_dbm": low}),
+            )
+    near = points.given(**NEAR_FEED)
+    yield "Near feed, SE at 25 dBm, 6 over 0 dB", near.given(Pmax_dbm=25).change({"sinr_min_db": 6}, {}, "se")
+    yield from layers(near.given(**FRUGAL), dict.fromkeys((25, 49, 81), range(2, 6)))
+    for N in (36, 81):
+        yield f"N={N}, 5 over 20 dBm", near.given(N=N, **FRUGAL).change({"Pmeta_dbm": 5}, {"Pmeta_dbm": 20})
+
+
+BY_METHOD = (convergence, antennas, power_qos, antenna_power, layers, meta_power)
+SECTIONS = {section.__name__: section for section in (*BY_METHOD, search_choices, model_choices)}
 
 
 def main() -> None:
-    folders = {method: Path(folder) for method, _, folder in (word.partition("=") for word in sys.argv[1:])}
-    if "joint" not in folders:
-        sys.exit(__doc__)
-    columns = [dict(claims(folder, method, folders["joint"])) for method, folder in folders.items()]
-    print(
-        as_text([["", *folders], *([claim, *(column[claim] for column in columns)] for claim in columns[0])])
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
+    parser.add_argument("--methods", nargs="+", default=["sdp", "joint"])
+    parser.add_argument("--samples", type=int, default=12)
+    parser.add_argument("--out", type=Path, default=Path("reports/claims"))
+    arguments = parser.parse_args()
+    if not set(arguments.sections) <= set(SECTIONS):
+        parser.error(f"the sections are {', '.join(SECTIONS)}")
+    points = Points(arguments.out, PAPER | {"samples": arguments.samples})
+    for name in arguments.sections or SECTIONS:
+        for method in arguments.methods if SECTIONS[name] in BY_METHOD else [""]:
+            print(name, method)
+            for claim, figure in SECTIONS[name](points.given(method=method)):
+                print(f"  {claim:56}  {figure}", flush=True)
 
 
 if __name__ == "__main__":
