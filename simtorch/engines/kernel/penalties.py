@@ -39,7 +39,8 @@ def _rates(model: Model, link: Link) -> None:
         for band in range(model.F):
             grown += link.sinr[band, k] * (1 + grown)  # Π(1 + SINR) − 1, for one logarithm in place of F
             if grown > 1e100 or band == model.F - 1:
-                total, grown = total + math.log1p(grown), 0.0
+                total += math.log(1 + grown) if grown > 1e-4 else math.log1p(grown)  # log is the faster
+                grown = 0.0
         link.nats[k] = total / model.F
 
 
