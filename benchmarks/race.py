@@ -35,7 +35,7 @@ BASELINES: dict[str, dict[str, Any]] = {
 }
 METHODS: dict[str, dict[str, Any]] = {
     "joint": {"method": "joint"},
-    "joint, small budget": {"method": "joint", "starts": 1, "rounds": 1, "steps": 4},
+    "joint, small budget": {"method": "joint", "starts": 10, "rounds": 1, "steps": 20},
     "joint, large budget": {"method": "joint", "starts": 32, "rounds": 12},
     **{name: {"method": name} for name in ("adam", "sdp", "pga", "wave", "digital")},
 }

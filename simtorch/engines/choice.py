@@ -38,10 +38,8 @@ def choose(
     kernel.warm_up()
     if _agree(kernel, model):
         return kernel, None
-    return (
-        model,
-        "the torch model differs from the compiled kernel, as after an edit to it, so this run uses engine=torch.",
-    )
+    differs = "the torch model differs from the compiled kernel, as after an edit to it"
+    return model, f"{differs}, so this run uses engine=torch."
 
 
 def of_kind(name: str, scenario: Scenario, settings: Settings, threads: int) -> Engine:
@@ -60,10 +58,8 @@ def _agree(*engines: Engine) -> bool:
     for engine in engines:
         pool = engine.pool(engine.pack(channels / engine.unit_w**0.5), phases.numpy()[:, None], chains)
         digital = engine.digital(pool.x)
-        digital[:] = (
-            np.random.default_rng(0).normal(size=digital.shape)
-            * (49 * scenario.geometry.N / digital.shape[-1]) ** 0.5
-        )
+        size = (49 * scenario.geometry.N / digital.shape[-1]) ** 0.5
+        digital[:] = size * np.random.default_rng(0).normal(size=digital.shape)
         values, _, sinrs = engine.evaluate(pool, Goal(uplink=False, floors=False, limits=False))
         found.append((values, sinrs))
     (values, sinrs), (true_values, true_sinrs) = found

@@ -42,9 +42,8 @@ class Adam(Method):
         groups = [{"params": [nn.Parameter(self.engine.like.clone())]} for _ in _TRAINED]
         fused = self.engine.like.device.type in ("cpu", "cuda")
         self.optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-12, fused=fused)
-        self.on_device = bool(
-            self.scenario.phase_set.gaps
-        )  # free phases are taken onto the device's at the end
+        # Free phases are taken onto the device's at the end.
+        self.on_device = bool(self.scenario.phase_set.gaps)
         self.eased_rounds = 0 if self.scenario.objective == "power" else self.rounds // 8
         self.early_rounds = self.rounds if self.on_device else max(1, self.rounds // 2)
 
@@ -66,9 +65,8 @@ class Adam(Method):
 
         with torch.no_grad():
             engine.store(pool, phases, precoder * unit, loss.multipliers)
-            order = np.argsort(values.reshape(pool.shape).cpu().numpy(), 1, "stable")[
-                :, : self._survivors(number)
-            ]
+            ranks = np.argsort(values.reshape(pool.shape).cpu().numpy(), 1, "stable")
+            order = ranks[:, : self._survivors(number)]
             self._take_back(state, pool.shape, order)
             self._end_round(batch, state, pool.take(order), goal, number)
 

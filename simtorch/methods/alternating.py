@@ -7,6 +7,7 @@ from torch import Tensor
 from simtorch.engines.pool import Pool
 from simtorch.methods.method import Batch, Method, State
 from simtorch.methods.stages.starts import least_shortfall, random_starts, reach_floors
+from simtorch.physics.atoms import wrap
 from simtorch.precoding.chains import has_choice, move_a_stream
 from simtorch.precoding.sca import SCAPrecoder
 
@@ -60,10 +61,8 @@ class Alternating(Method):
         precoder = self.sca(effective, precoder, iterations=MOST_SCA_STEPS, tolerance=tolerance)
         if has_choice(self.scenario):  # the smoothed indicator also bends the rows that stay on
             precoder = self.sca(effective, precoder, tolerance=tolerance, select=False)
-        extra["phases"][moving], extra["precoder"][moving] = (
-            self.improve_phases(channels, phases, precoder),
-            precoder,
-        )
+        extra["phases"][moving] = wrap(self.improve_phases(channels, phases, precoder))
+        extra["precoder"][moving] = precoder
         merit = self.offer(batch, state, None, extra["phases"], extra["precoder"])
         extra["moving"] &= (merit - extra["merit"]).abs() > tolerance * self.sca.scale(merit)
         extra["merit"] = merit

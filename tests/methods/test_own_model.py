@@ -3,7 +3,8 @@
 import pytest
 import torch
 
-from simtorch import InputError, PhaseLayer, SIMStack, optimize
+from simtorch import InputError, PhaseLayer, SIMStack, make_scenario, optimize
+from simtorch.engines.autograd.placing import place, trial_input
 
 SMALL = {"M": 2, "N": 16, "K": 2, "L": 2, "link_gain_db": 20, "samples": 8}
 BUDGETS = {"adam": {"rounds": 8}, "joint": {"rounds": 2}, "pga": {"rounds": 15, "steps": 10}}
@@ -40,6 +41,30 @@ def test_an_offset_edited_into_the_layer_costs_nothing(plain, monkeypatch, recwa
 
 def test_an_own_objective_may_have_any_sign_and_unit(plain):
     assert ee(plain[0], objective=lambda design: design.ee / 1e9 - 5) == pytest.approx(plain[1], rel=0.01)
+
+
+class Overdriven(SIMStack):
+    """Its gain grows with the phase, without end."""
+
+    def forward(self, channels, phases=None):
+        return super().forward(channels, phases) * (1 + 0.01 * phases.mean((-2, -1)))[..., None, None]
+
+
+def test_a_search_sees_only_the_phases_that_are_saved():
+    seen = []
+
+    def objective(design):
+        seen.extend([design.phases.min().item(), design.phases.max().item()])
+        return design.ee
+
+    optimize(**SMALL, objective=objective, method="joint", rounds=1, starts=2, steps=10)
+    assert 0 <= min(seen) < max(seen) < 2 * torch.pi
+    scenario = make_scenario(M=2, N=16, stack=Overdriven)
+    stack, like = place(scenario, torch.device("cpu"))
+    channels, phases = trial_input(scenario, 2)
+    found = stack(channels.to(like.dtype.to_complex()), phases.to(like))
+    saved = scenario.stack()(channels, phases % (2 * torch.pi))
+    assert (found - saved).norm() < 1e-4 * saved.norm()
 
 
 def test_pga_climbs_through_an_own_stack():

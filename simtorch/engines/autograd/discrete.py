@@ -21,7 +21,9 @@ _SURPRISE = 3.0  # temperatures by which a move may fall short of its forecast, 
 def sensitivity(loss: Lagrangian, phases: Tensor, digital: Tensor) -> tuple[Tensor, Tensor]:
     """The values [I], and z [I, M, N] such that they change by Re(z Δt / t′(φ)) with one atom's t."""
     effective = loss.stack(loss.channels, phases := phases.detach().requires_grad_())
-    values = loss.head(leaf := effective.detach().requires_grad_(), phases.detach(), digital.detach().requires_grad_())
+    values = loss.head(
+        leaf := effective.detach().requires_grad_(), phases.detach(), digital.detach().requires_grad_()
+    )
     (slope,) = torch.autograd.grad(values.sum(), leaf, materialize_grads=True)
     real, imag = (
         torch.autograd.grad(effective, phases, s, retain_graph=True)[0] for s in (slope, 1j * slope)

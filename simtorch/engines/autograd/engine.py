@@ -40,20 +40,15 @@ class TorchEngine(Engine):
 
     def load(self, pool: Pool, goal: Goal) -> tuple[Lagrangian, Tensor, Tensor]:
         """The candidates' loss, their phases [I, M, N], and the variables [I, ...] of the goal's form."""
-        loss, count = Lagrangian(self, self.stack, pool, goal, self.like), math.prod(pool.shape)
+        loss = Lagrangian(self, self.stack, pool, goal, self.like)
         used = self.scenario.F * self.scenario.K if goal.uplink else self.digital_count
         phases, digital = (
             torch.from_numpy(part).flatten(0, 1).to(self.like, copy=True)
             for part in (self.phases(pool.x), self.digital(pool.x)[..., :used])
         )
         if self.scenario.objective == "custom" and goal.weight:
-            loss.scale = (
-                _range(loss, phases, digital)
-                .reshape(pool.shape)
-                .amax(1, True)
-                .expand(pool.shape)
-                .reshape(count)
-            )
+            widest = _range(loss, phases, digital).reshape(pool.shape).amax(1)
+            loss.scale = widest.repeat_interleave(pool.shape[1])
         return loss, phases, digital
 
     def store(self, pool: Pool, phases: Tensor, digital: Tensor, multipliers: Tensor) -> None:
@@ -64,9 +59,10 @@ class TorchEngine(Engine):
     def check_gradient(self, values: Tensor, *gradients: Tensor) -> None:
         """The user's code can have a value where it has no derivative, which would stop a search unseen."""
         if self.scenario.code and any(part[values.isfinite()].isnan().any() for part in gradients):
+            names = " or ".join(map(str, self.scenario.code.values()))
             raise InputError(
-                f"The gradient of {' or '.join(map(str, self.scenario.code.values()))} is NaN. Look for a root, "
-                "logarithm or angle at 0, also in a branch of torch.where, and add a small constant there."
+                f"The gradient of {names} is NaN. Look for a root, logarithm or angle at 0, also in a branch "
+                "of torch.where, and add a small constant there."
             )
 
     @torch.enable_grad()
@@ -117,9 +113,8 @@ class TorchEngine(Engine):
             most = (chains * power.antenna_limit_w).clamp(max=power.total_limit_w) / self.unit_w
             bound = transmit * self.unit_w > 0.98 * loss.chains * power.antenna_limit_w
             factor = torch.where(bound | (transmit > most), most / transmit, 1)
-            changed = (gram + sign[wide] * columns.unsqueeze(-1) * columns.conj().unsqueeze(-2)) * factor[
-                wide
-            ]
+            outer = columns.unsqueeze(-1) * columns.conj().unsqueeze(-2)
+            changed = factor[wide] * (gram + sign[wide] * outer)
             values.append(loss.of_sinr(sinr_of_gram(changed)[0], (factor * transmit).unsqueeze(-1), chains))
         return _shaped(torch.cat(values).T.nan_to_num(torch.inf), pool)
 
@@ -127,11 +122,8 @@ class TorchEngine(Engine):
         loss, phases, digital = self.load(pool, goal)
         part = _Moving(self, loss, phases, hold_phases or not self.phase_count)
         x = digital if part.held is not None else torch.cat([phases.flatten(1), digital], -1)
-        search, multipliers, values = (
-            LBFGS(x.clone(), _PAIRS, _TOLERANCE),
-            loss.multipliers.clone(),
-            loss.scale.clone(),
-        )
+        search = LBFGS(x.clone(), _PAIRS, _TOLERANCE)
+        multipliers, values = loss.multipliers.clone(), loss.scale.clone()
         rows, error, left = torch.arange(len(x), device=x.device), torch.full_like(values, torch.inf), steps
         while left > 0 and len(rows):
             fresh = (steps - left) % (_METRIC_SPANS * rules.SPAN) == 0
@@ -183,11 +175,8 @@ class _Moving:
         metric, count = torch.ones_like(x), 0
         if self.held is None:
             count = self.engine.phase_count
-            sway = (
-                discrete.sensitivity(self.loss, x[:, :count].unflatten(-1, self.shape), x[:, count:])[1]
-                .abs()
-                .flatten(1)
-            )
+            phases = x[:, :count].unflatten(-1, self.shape)
+            sway = discrete.sensitivity(self.loss, phases, x[:, count:])[1].abs().flatten(1)
             metric[:, :count] = (1 + rules.DAMPING) / (sway / (sway.mean(-1, True) + TINY) + rules.DAMPING)
         if self.engine.scenario.objective in ("power", "custom"):  # their best power may be far from the unit
             power = x[:, count:].square().sum(-1, True) / (self.engine.stretch**2 * self.engine.scenario.F)

@@ -12,6 +12,7 @@ from simtorch.engines.engine import Engine
 from simtorch.engines.goal import Goal
 from simtorch.engines.pool import Pool
 from simtorch.physics import objectives
+from simtorch.physics.atoms import wrap
 from simtorch.physics.metrics import sinr
 from simtorch.precoding import duality
 from simtorch.precoding.duality import TINY
@@ -107,7 +108,7 @@ class Lagrangian:
 
     def own_objective(self, effective: Tensor, phases: Tensor, precoder: Tensor) -> Tensor:
         root_w = self.engine.root_w * self.engine.stretch
-        return self.scenario.measure(effective, root_w * precoder, phases.double()).objective
+        return self.scenario.measure(effective, root_w * precoder, wrap(phases.double())).objective
 
     def penalties(self, ratios: Tensor, transmit: Tensor, chains: Tensor) -> Tensor:
         goal, scenario, power, unit_w = self.goal, self.scenario, self.scenario.power, self.engine.unit_w

@@ -6,10 +6,11 @@ import torch
 from torch import Tensor, nn
 
 from simtorch.errors import InputError
-from simtorch.physics.atoms import TURN
+from simtorch.physics.atoms import TURN, wrap
 from simtorch.physics.scenario import Scenario
 
 _SINGLE_ERROR = 2e-3  # relative; rounding and unsettled reflections stay well below it
+_PERIODIC_ERROR = 1e-6
 
 
 def find_device(name: str) -> torch.device:
@@ -34,10 +35,28 @@ def trial_input(scenario: Scenario, count: int) -> tuple[Tensor, Tensor]:
     return channels, TURN * (3 * turns - 1)
 
 
+class _WithinOneTurn(nn.Module):
+    """Designs are saved and scored with phases in [0, 2π), so a search must see no others."""
+
+    def __init__(self, stack: nn.Module) -> None:
+        super().__init__()
+        self.stack = stack
+
+    def forward(self, channels: Tensor, phases: Tensor) -> Tensor:
+        return self.stack(channels, wrap(phases))
+
+
 def place(scenario: Scenario, device: torch.device) -> tuple[nn.Module, Tensor]:
     """The stack in single precision, or in double if its code mixes the two. And a tensor of that kind."""
-    stack, (channels, phases) = scenario.stack(), trial_input(scenario, 2)
-    exact = stack(channels, phases)
+    stack: nn.Module = scenario.stack()
+    channels, phases = trial_input(scenario, 2)
+    exact = stack(channels, wrap(phases))
+    try:
+        periodic = (stack(channels, phases) - exact).norm() <= _PERIODIC_ERROR * exact.norm()
+    except (RuntimeError, IndexError, InputError):  # such as a table of one turn
+        periodic = False
+    if not periodic:
+        stack = _WithinOneTurn(stack)
     try:
         single = copy.deepcopy(stack).float()
         found = single(channels.to(torch.complex64), phases.float())
