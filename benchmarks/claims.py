@@ -176,8 +176,9 @@ def search_choices(points: Points) -> Rows:
     for where in ({}, {"N": 25}, {"L": 14}):
         for rules in ({"hasty": True}, {"stiff": True}):
             yield f"sdp over pga, {where | rules}", sdp.given(**where).change({}, plain | rules)
-    for rules in ({"tolerance": 1e-2}, {"tolerance": 1e-4, "rounds": 1000}, {"starts": 4}):
-        yield f"sdp over pga, both {rules}", sdp.given(**rules).change({}, plain)
+    shared: list[Where] = [{"tolerance": 1e-2}, {"tolerance": 1e-4, "rounds": 1000}, {"starts": 4}]
+    for both in shared:
+        yield f"sdp over pga, both {both}", sdp.given(**both).change({}, plain)
     for selection in (True, False):
         wave = {"precoder": "diagonal", "rf_selection": selection}
         yield f"L=14, sdp over sdp {wave}", sdp.given(L=14).change({}, wave)

@@ -31,7 +31,7 @@ def cores(settings: Settings) -> int:
 
 @contextlib.contextmanager
 def own_threads(of_torch: int = 1) -> Iterator[None]:
-    """Keeps BLAS, and by default torch, to one thread: their idle threads spin, on the cores that the kernel needs."""
+    """Keeps BLAS, and by default torch, to one thread: idle threads spin, on cores that the kernel needs."""
     before = torch.get_num_threads()
     torch.set_num_threads(of_torch)
     try:

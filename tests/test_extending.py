@@ -53,7 +53,8 @@ def test_a_class_and_a_config_make_a_method(here):
         shutil.copytree(ROOT / folder, here / folder)
     (here / "simtorch/methods/random_search.py").write_text(f"import torch\n{METHOD}")
     (here / "configs/methods/random.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1])
-    script = "import simtorch; print(*simtorch.optimize(method='random', samples=4, sinr_min_db=None).history['ee'])"
+    run = "simtorch.optimize(method='random', samples=4, sinr_min_db=None)"
+    script = f"import simtorch; print(*{run}.history['ee'])"
     printed = subprocess.run(
         [sys.executable, "-c", script], check=True, capture_output=True, text=True
     ).stdout

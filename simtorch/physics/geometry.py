@@ -45,7 +45,7 @@ class Geometry:
 
     def __init__(self, *, gap_wl: float | None = None, **given: Any) -> None:
         """`gap_wl` is no field, so that `dataclasses.replace(geometry, M=5)` keeps the thickness."""
-        values = {field.name: field.default for field in dataclasses.fields(self)}
+        values: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(self)}
         for name in given.keys() - values.keys():
             raise TypeError(f"Geometry has no field {name!r}")
         check_given({**given, "gap_wl": gap_wl})

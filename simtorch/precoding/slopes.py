@@ -42,8 +42,9 @@ def _of_own(
     design = scenario.measure(effective.detach(), precoder.detach().requires_grad_(), phases)
     nats, consumed_w = (x.detach().requires_grad_() for x in (math.log(2) * design.rates, design.consumed_w))
     rates = nats / math.log(2)
-    parts = {"rates": rates, "sinr": nats.expm1(), "se": rates.sum(-1), "consumed_w": consumed_w}
-    design = dataclasses.replace(design, **parts, ee=scenario.bandwidth_hz * parts["se"] / consumed_w)
+    se = rates.sum(-1)
+    ee = scenario.bandwidth_hz * se / consumed_w
+    design = dataclasses.replace(design, rates=rates, sinr=nats.expm1(), se=se, ee=ee, consumed_w=consumed_w)
     if not design.objective.requires_grad:
         return torch.zeros_like(nats), torch.zeros_like(nats[:, :1])
     found = torch.autograd.grad(design.objective.sum(), (nats, consumed_w), materialize_grads=True)

@@ -34,7 +34,7 @@ def sensitivity(loss: Lagrangian, phases: Tensor, digital: Tensor) -> tuple[Tens
 def anneal(
     loss: Lagrangian, phases: Tensor, digital: Tensor, heats: np.ndarray, randoms: list[np.random.Generator]
 ) -> Tensor:
-    """The phases after a sweep at each temperature, with the precoder's variables held. They start on states."""
+    """The phases after a sweep at each temperature, with the precoder held. They start on states."""
     states = phases.new_tensor(loss.scenario.phase_set.states)
     passed, tangent = _transmissions(loss, states)
     index = torch.bucketize(loss.scenario.phase_set.nearest(phases), (states[1:] + states[:-1]) / 2)

@@ -56,9 +56,10 @@ class TorchEngine(Engine):
         self.digital(pool.x)[..., : digital.shape[-1]] = _shaped(digital, pool)
         pool.multipliers[:] = _shaped(multipliers, pool)
 
-    def check_gradient(self, values: Tensor, *gradients: Tensor) -> None:
+    def check_gradient(self, values: Tensor, *gradients: Tensor | None) -> None:
         """The user's code can have a value where it has no derivative, which would stop a search unseen."""
-        if self.scenario.code and any(part[values.isfinite()].isnan().any() for part in gradients):
+        parts = [part for part in gradients if part is not None and self.scenario.code]
+        if any(part[values.isfinite()].isnan().any() for part in parts):
             names = " or ".join(map(str, self.scenario.code.values()))
             raise InputError(
                 f"The gradient of {names} is NaN. Look for a root, logarithm or angle at 0, also in a branch "
@@ -130,7 +131,8 @@ class TorchEngine(Engine):
             search.begin(*part(search.point), part.metric(search.point) if fresh else search.metric)
             before, span = search.value, rules.SPAN if left >= 2 * rules.SPAN else left
             for _ in range(span):
-                search.step(trial := search.trial, *part(trial))
+                trial = search.trial
+                search.step(trial, *part(trial))
                 if search.done.all():
                     break
             left -= span

@@ -133,7 +133,8 @@ def minimize(
         raise InputError("The loss or its gradient is not finite at the start. Start elsewhere.")
     search.begin(values, gradient, torch.ones_like(gradient))
     for _ in range(steps - 1):
-        search.step(trial := search.trial, *evaluate(trial))
+        trial = search.trial
+        search.step(trial, *evaluate(trial))
         if search.done.all():
             break
     return search.point.reshape(start.shape)
