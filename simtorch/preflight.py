@@ -7,6 +7,7 @@ from torch import Tensor
 from simtorch.engines.autograd.placing import find_device, trial_input
 from simtorch.engines.choice import wants_kernel
 from simtorch.errors import InputError
+from simtorch.physics.atoms import wrap
 from simtorch.physics.diffraction import largest_norms
 from simtorch.physics.scenario import Scenario
 from simtorch.settings.schema import Settings
@@ -40,7 +41,7 @@ def try_code(scenario: Scenario) -> None:
     if not scenario.code:
         return
     channels, phases = trial_input(scenario, 6)
-    phases = phases.unflatten(0, (2, 3)).requires_grad_()
+    phases = wrap(phases).unflatten(0, (2, 3)).requires_grad_()
     effective = scenario.stack()(channels[:2, None], phases)
     if "stack" in scenario.code:
         _check_gradient(scenario.code["stack"], effective.real, phases)

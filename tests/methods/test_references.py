@@ -58,7 +58,7 @@ def test_a_limited_range_keeps_most_of_the_ee(shared, tmp_path):
     ideal = optimize(channels, **common).ee.mean()
     for degrees, least in ((270, 0.95), (180, 0.9)):
         table = tmp_path / f"{degrees}.csv"
-        table.write_text("phase_deg,amplitude\n" + "".join(f"{d},1\n" for d in range(0, degrees + 1, 10)))
+        table.write_text("phase_deg,amplitude_db\n" + "".join(f"{d},0\n" for d in range(0, degrees + 1, 10)))
         limited = optimize(channels, atom_response=table, **common)
         assert limited.phases.max() <= np.radians(degrees) + 1e-9 and limited.ee.mean() >= least * ideal
 

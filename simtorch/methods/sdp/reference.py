@@ -60,19 +60,21 @@ def formulate(problem: Subproblem, basis: np.ndarray) -> tuple[cp.Problem, cp.Va
     return cp.Problem(cp.Maximize(cp.sum(gain) + np.log1p(problem.sinr).sum()), constraints), X
 
 
-def _options(N: int, accuracy: float) -> dict[str, object]:
-    if N <= _MOST_ATOMS_FOR_CLARABEL:
-        return {"solver": cp.CLARABEL, "max_threads": 1}
-    return {"solver": cp.SCS, "eps_abs": accuracy, "eps_rel": accuracy}
+def _options(N: int, accuracy: float) -> list[dict[str, object]]:
+    """In the order in which they are tried."""
+    clarabel: list[dict[str, object]] = [{"solver": cp.CLARABEL, "max_threads": 1}]
+    scs = [{"solver": cp.SCS, "eps_abs": accuracy / times, "eps_rel": accuracy / times} for times in _TIGHTER]
+    return clarabel * (N <= _MOST_ATOMS_FOR_CLARABEL) + scs
 
 
 def solve(problem: Subproblem, accuracy: float) -> Solution:
     """Solved means that the solver says so, and that its V, made semidefinite, scores what it reports."""
     N, basis = problem.wanted.shape[1], _basis(problem)
     conic, X = formulate(problem, basis)
-    for tighter in _TIGHTER[: 1 if N <= _MOST_ATOMS_FOR_CLARABEL else None]:
-        solution = _attempt(problem, conic, X, basis, accuracy, _options(N, accuracy / tighter))
-        if solution.status is not Status.UNCERTIFIED or conic.status != cp.OPTIMAL:
+    for options in _options(N, accuracy):
+        solution = _attempt(problem, conic, X, basis, accuracy, options)
+        stuck = options["solver"] == cp.SCS and conic.status != cp.OPTIMAL
+        if solution.status is not Status.UNCERTIFIED or stuck:
             break
     return solution
 
