@@ -21,7 +21,7 @@ from simtorch.settings.configs import method_config
 from simtorch.settings.schema import Settings
 
 _BATCH_BYTES = 2**27  # large layers get smaller batches than `batch_size`, to stay near this
-_WORTH_THREADS = 2**16  # entries of a batch's fields; on fewer, threads only wait
+_WORTH_THREADS = 2**18  # entries of a batch's fields; on fewer, threads gain next to nothing
 
 
 def cores(settings: Settings) -> int:

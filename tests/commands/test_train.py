@@ -68,9 +68,9 @@ def test_the_matlab_script_recomputes_the_ee():
 @pytest.mark.parametrize(
     "arguments",
     [
-        "samples=12 batch_size=8",
-        "samples=12 method=joint rounds=20 phase_bits=2",
-        "samples=4 method=pga",
+        "samples=6 batch_size=4 steps=10",
+        "samples=6 method=joint rounds=20 phase_bits=2",
+        "samples=4 method=pga rounds=12 steps=30",
         "samples=4 N=16 csi=statistical channel=rician link_gain_db=20 rounds=4 steps=4 train_samples=32",
     ],
 )

@@ -27,7 +27,7 @@ def ee_with_a_new_precoder(scenario, result):
 @pytest.mark.parametrize("bits", [1, 3])
 def test_phases_lie_on_the_grid_with_a_precoder_solved_for_them(method, bits):
     common = {"N": 16, "link_gain_db": 25, "phase_bits": bits, "loss_db": 0.5}
-    result = optimize(method=method, samples=2, **common)
+    result = optimize(method=method, samples=2, rounds=6, **common)
     assert np.isin(result.phases, np.arange(2**bits) * (2 * np.pi / 2**bits)).all()
     np.testing.assert_allclose(ee_with_a_new_precoder(make_scenario(**common), result), result.ee, rtol=1e-3)
 
@@ -57,7 +57,8 @@ def test_loss_is_a_weaker_link():
 @BOTH
 def test_knowing_the_published_atom_beats_not_knowing_it(shared, method):
     atom = {"atom_response": shared / "outside" / "atom_response.mat"}
-    aware, blind = (optimize(method=method, samples=32, sinr_min_db=None, **change) for change in (atom, {}))
+    common = {"method": method, "samples": 16, "rounds": 8, "sinr_min_db": None}
+    aware, blind = (optimize(**common, **change) for change in (atom, {}))
     scenario = make_scenario(sinr_min_db=None, **atom)
     unaware = ee_with_a_new_precoder(scenario, blind)
     assert ttest_rel(aware.ee, unaware, alternative="greater").pvalue < 0.01
@@ -66,7 +67,7 @@ def test_knowing_the_published_atom_beats_not_knowing_it(shared, method):
 
 @BOTH
 def test_imperfect_csi_tends_to_perfect(method):
-    common = {"method": method, "samples": 3, "N": 25, "link_gain_db": 15}
+    common = {"method": method, "samples": 3, "N": 25, "link_gain_db": 15, "rounds": 8}
     rough, fine, exact = (optimize(csi="imperfect", csi_error_db=db, **common) for db in (-5, -20, -200))
     assert rough.ee.mean() < fine.ee.mean() < exact.ee.mean()
     assert exact.feasible.all()

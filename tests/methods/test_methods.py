@@ -28,6 +28,7 @@ def test_one_user_and_one_layer_reach_the_closed_form(method):
     np.testing.assert_allclose(result.ee, best, rtol=1e-4 if method in ("adam", "joint", "wave") else 0.02)
 
 
+@pytest.mark.filterwarnings("ignore:rf_selection=false has no effect")
 @pytest.mark.parametrize("method", METHODS)
 @settings(max_examples=15)
 @given(

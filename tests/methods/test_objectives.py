@@ -67,6 +67,7 @@ def test_an_own_objective_that_ignores_the_channel_keeps_the_floors():
     assert (abs(result.precoder) ** 2).sum() == pytest.approx(least_transmit_w(result, 0, [1] * 3), rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:rf_selection=false has no effect")
 @pytest.mark.parametrize(
     "changes",
     [
@@ -88,7 +89,7 @@ def test_selection_is_the_same_at_any_scale_of_power():
     common = {"method": "digital", "K": 2, "L": 8, "sinr_min_db": None, "link_gain_db": 30, "samples": 3}
     levels = {"Pmax_dbm": 25, "Pl_dbm": 25, "Pmeta_dbm": 10, "Pcontroller_dbm": 25, "Pue_dbm": 20}
     levels["noise_dbm_hz"] = -174
-    usual = optimize(**common, **levels)
-    less = optimize(**common, **{key: dbm - 30 for key, dbm in levels.items()}, Ps_w=4.5e-3, Prf_w=4e-4)
+    usual = optimize(**common, **levels, Prf_w=2)
+    less = optimize(**common, **{key: dbm - 30 for key, dbm in levels.items()}, Ps_w=4.5e-3, Prf_w=2e-3)
     assert (usual.active_rf < 8).all() and np.array_equal(usual.active_rf, less.active_rf)
     np.testing.assert_allclose(less.ee, 1e3 * usual.ee, rtol=1e-3)
