@@ -29,6 +29,7 @@ def draw_stack(png: Path, settings: Settings) -> style.Picture:
     inches = min(_HEIGHT_IN / height, (style.PAGE_IN - 1) / sum(widths))
     size = max(style.COLUMN_IN, inches * sum(widths) + 1), inches * height + 0.95
     with style.drawing(png, *size) as figure:
+        figure.set_layout_engine("compressed")  # the usual one cuts the labels off axes of a fixed aspect
         side, front = figure.subplots(1, 2, sharey=True, width_ratios=widths)
         _from_the_side(side, geometry, reach[1])
         side.plot(np.zeros(len(antennas)), antennas[:, 1], marker=">", markersize=6, **_ANTENNA)
