@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from runs import HERE, Solved, optimize, train
+from processes import HERE, Solved, optimize, train
 
 from simtorch.reports.tables import Table, as_text
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from runs import optimize, train
+from processes import optimize, train
 
 import simtorch
 from simtorch.reports.tables import Table
