@@ -1,8 +1,9 @@
 import matplotlib.image
 import pytest
 
-from simtorch import optimize
 from simtorch.reports.design.drawing import draw_stack
+from simtorch.settings.rules import resolve
+from simtorch.settings.schema import Settings
 
 
 @pytest.mark.parametrize(
@@ -13,8 +14,7 @@ from simtorch.reports.design.drawing import draw_stack
     ],
 )
 def test_no_label_of_the_drawing_is_cut_off(tmp_path, geometry):
-    settings = optimize(method="digital", samples=1, rounds=1, **geometry).settings
-    draw_stack(tmp_path / "stack.png", settings)
+    draw_stack(tmp_path / "stack.png", resolve(Settings(**geometry)))
     image = matplotlib.image.imread(tmp_path / "stack.png")
     assert image.min() < 0.1
     assert all(edge.min() == 1 for edge in (image[0], image[-1], image[:, 0], image[:, -1]))
