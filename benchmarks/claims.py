@@ -20,8 +20,8 @@ import numpy as np
 
 import simtorch
 from simtorch.methods import pga
-from simtorch.reports.intervals import gain, interval
-from simtorch.reports.tables import share, with_interval
+from simtorch.studies.reporting.intervals import gain, interval
+from simtorch.studies.reporting.tables import share, with_interval
 
 Where = dict[str, Any]
 Rows = Iterator[tuple[str, str]]

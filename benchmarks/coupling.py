@@ -17,7 +17,7 @@ from simtorch.design.search import own_threads
 from simtorch.engines.engine import Engine
 from simtorch.engines.loss import Goal
 from simtorch.methods.stages.starts import random_starts
-from simtorch.reports.tables import Table, as_text
+from simtorch.studies.reporting.tables import Table, as_text
 
 THIN = {"gap_wl": 0.5, "antenna_layout": "grid", "antenna_pitch_wl": 1, "threads": 1}
 ERROR_DRAWS = 200

@@ -12,8 +12,8 @@ import numpy as np
 import torch
 
 import simtorch
-from simtorch.reports.intervals import gain
-from simtorch.reports.tables import Table, as_text, share, with_interval
+from simtorch.studies.reporting.intervals import gain
+from simtorch.studies.reporting.tables import Table, as_text, share, with_interval
 
 THIN = {
     "propagation": "angular_spectrum",

@@ -15,7 +15,7 @@ from simtorch.engines.loss import Goal
 from simtorch.methods.stages.starts import random_starts
 from simtorch.physics.diffraction import feed_matrix, layer_matrix
 from simtorch.physics.gaps import Gap
-from simtorch.reports.tables import Table
+from simtorch.studies.reporting.tables import Table
 
 BATCH = 800
 

@@ -21,9 +21,9 @@ from algorithm1 import Algorithm1, Constants
 from threadpoolctl import threadpool_limits
 
 import simtorch
-from simtorch.reports import style
-from simtorch.reports.intervals import gain
-from simtorch.reports.tables import Table, as_text, with_interval
+from simtorch.studies.reporting import style
+from simtorch.studies.reporting.intervals import gain
+from simtorch.studies.reporting.tables import Table, as_text, with_interval
 
 USUAL, CONVERGED = "baseline, 1e-3", "baseline, 1e-6"
 BASELINES: dict[str, dict[str, Any]] = {

@@ -8,7 +8,7 @@ import numpy as np
 from processes import HERE, REPEATS, TENFOLD, defaults, train
 
 import simtorch
-from simtorch.reports.tables import Table
+from simtorch.studies.reporting.tables import Table
 
 SIZES = [("samples=32", "M", (3, 30)), ("samples=4", "subcarriers", (16, 160))]
 PHYSICS: list[dict[str, Any]] = [{"subcarriers": 4}, {"subcarriers": 16}, {"reflection_db": -10}]

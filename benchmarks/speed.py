@@ -8,7 +8,7 @@ import argparse
 import kernel
 import scaling
 
-from simtorch.reports.tables import Table, as_text
+from simtorch.studies.reporting.tables import Table, as_text
 
 PARTS = ("commands", "physics", "kernel", "sizes", "orders")
 

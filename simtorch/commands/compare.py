@@ -41,10 +41,10 @@ def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
 
     with large_imports():
         from simtorch.design.job import named_again
-        from simtorch.reports.comparison.entry import Entry
-        from simtorch.reports.comparison.report import publish
         from simtorch.storage.run_folder import read_finished
-        from simtorch.studies import baselines
+        from simtorch.studies.comparison import baselines
+        from simtorch.studies.comparison.entry import Entry
+        from simtorch.studies.comparison.report import publish
 
     job, result = read_finished(run)
     job = named_again(job, given, result=result)

@@ -15,7 +15,7 @@ from simtorch.settings.fields import shown
 from simtorch.settings.launch import SLURM_KEYS, Launch
 from simtorch.settings.schema import COUPLED
 from simtorch.studies.design.request import BOUNDED
-from simtorch.studies.plan import STUDIES
+from simtorch.studies.sweep.plan import STUDIES
 
 _USAGE = f"""Compares a run with the baselines, or sweeps a study.
 

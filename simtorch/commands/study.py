@@ -23,7 +23,7 @@ from simtorch.storage import names
 from simtorch.storage.atomic import exclusive
 from simtorch.studies.arrays import Shifter
 from simtorch.studies.design.request import DESIGN_KEYS, Request
-from simtorch.studies.plan import PAPER, plan
+from simtorch.studies.sweep.plan import PAPER, plan
 from simtorch.studies.verdict.rows import Rows
 
 if TYPE_CHECKING:
@@ -62,10 +62,10 @@ def _sweep(
         shifter.check_unset("Add front_end=sim,phased_array.")
     out = names.report_folder(values["out"], values["study"])
 
-    from simtorch.reports import page
-    from simtorch.reports.sweeps.report import publish
-    from simtorch.studies.findings import of_sweep
     from simtorch.studies.points import Site
+    from simtorch.studies.reporting import page
+    from simtorch.studies.sweep.findings import of_sweep
+    from simtorch.studies.sweep.report import publish
 
     folders = [out / each.study.name if whole_paper else out for each in plans]
     grids = [
@@ -89,7 +89,7 @@ def _sweep(
 def _design(values: dict[str, Any], request: Request, launch: Launch) -> None:
     out = names.report_folder(values["out"], "design")
 
-    from simtorch.reports.design.report import publish
+    from simtorch.studies.design.report import publish
     from simtorch.studies.design.study import DesignStudy
 
     study = DesignStudy(request, out, values["refresh"])
@@ -102,7 +102,7 @@ def _design(values: dict[str, Any], request: Request, launch: Launch) -> None:
 def _verdict(values: dict[str, Any], rows: Rows, launch: Launch) -> None:
     out = names.report_folder(values["out"], "verdict")
 
-    from simtorch.reports.verdict.report import publish
+    from simtorch.studies.verdict.report import publish
     from simtorch.studies.verdict.study import VerdictStudy
 
     study = VerdictStudy(rows, out, values["refresh"])

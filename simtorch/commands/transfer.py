@@ -29,13 +29,14 @@ def transfer(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     names.check_is_run(run)
 
     from simtorch.design.job import named_again
-    from simtorch.reports.transfer import publish
     from simtorch.storage.run_folder import read_finished
-    from simtorch.studies import baselines, transferring
+    from simtorch.studies.comparison import baselines
+    from simtorch.studies.transfer import scoring
+    from simtorch.studies.transfer.report import publish
 
     job, result = read_finished(run)
     job = named_again(job, given, result=result)
-    coupled, notes = transferring.coupled_job(job, {key: given[key] for key in _CHANGED if key in given})
+    coupled, notes = scoring.coupled_job(job, {key: given[key] for key in _CHANGED if key in given})
     for name in ("transferred", "designed"):
         baselines.check_reusable(out / name, coupled)
     for warning in coupled.warnings:
@@ -45,6 +46,6 @@ def transfer(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     with exclusive(out), carry_on_with(f"the same command, with out={out}"):
         (out / names.REPORT_MARK).touch()
         own = baselines.first(result, len(coupled.channels))
-        moved = transferring.finish(out / "transferred", coupled, own)
+        moved = scoring.finish(out / "transferred", coupled, own)
         designed = baselines.finish(out, {"designed": coupled}, values["refresh"])["designed"]
         print(publish(out, run, own, moved, designed, notes, coupled.warnings))

@@ -1,1 +1,1 @@
-"""What to solve and where: sweeps, the search for a design, and baselines. `reports` shows what they find."""
+"""The studies of `evaluate.py`: a folder for each, with its figures and its page, beside what they share."""

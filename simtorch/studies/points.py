@@ -15,13 +15,13 @@ from simtorch.design.probe import Probes, alike
 from simtorch.design.result import Result
 from simtorch.design.solving import solve
 from simtorch.formats.channels import ChannelFile, read_channels
-from simtorch.reports.sweeps.outcomes import Outcome, by_other_code, label
 from simtorch.settings.data import DataSettings
 from simtorch.settings.errors import InputError
 from simtorch.settings.rules import essentials
 from simtorch.settings.schema import FIELDS, Settings
 from simtorch.storage import names, run_folder
 from simtorch.storage.atomic import exclusive
+from simtorch.studies.outcomes import Outcome, by_other_code, label
 
 
 @dataclass(frozen=True)

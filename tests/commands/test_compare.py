@@ -11,7 +11,8 @@ import scipy.stats
 
 from simtorch import optimize
 from simtorch.commands import evaluate, train
-from simtorch.studies import baselines, sharing
+from simtorch.studies import sharing
+from simtorch.studies.comparison import baselines
 from simtorch.training import stored
 
 SMALL = ["N=16", "M=2", "samples=4", "link_gain_db=12", "rounds=2", "starts=2", "steps=20"]

@@ -96,7 +96,7 @@ def test_each_array_has_its_own_best_size(capsys, undrawn):
 
 def test_with_pilots_every_front_end_is_solved_at_each_coherence(undrawn, monkeypatch):
     monkeypatch.setattr("simtorch.studies.design.coherence.SYMBOLS", (20,))
-    monkeypatch.setattr("simtorch.studies.design.turning.OF_SHIFTERS", ())
+    monkeypatch.setattr("simtorch.studies.design.break_even.OF_SHIFTERS", ())
     sizes = "M=1 N=4 K=2 L=2 samples=2 feed_gap_wl=1 antenna_pitch_wl=0.5 link_gain_db=30 pilot_slots=5"
     evaluate.main(["study=design", "csi=pilots", *sizes.split(), *QUICK, "out=design"])
     best = json.loads(Path("design/best.json").read_text())

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from simtorch import Result
-from simtorch.reports.sweeps.outcomes import Outcome
 from simtorch.settings.rules import resolve
 from simtorch.settings.schema import Settings
+from simtorch.studies.outcomes import Outcome
 
 LUCK = np.array([-3.0, 3.0, -1.0, 1.0])  # shared by all points, so only a paired interval sees past it
 

@@ -8,7 +8,7 @@ from simtorch.settings.parts import Part, parts_of
 from simtorch.settings.rules import check_early
 from simtorch.settings.schema import FIELDS, Settings
 from simtorch.studies.arrays import SHIFTER_KEYS, Shifter, in_place_of
-from simtorch.studies.plan import plan
+from simtorch.studies.sweep.plan import plan
 
 PIN = Settings(phase_bits=1, Pstates_mw=[0, 25], loss_db=1.2, Pmeta_dbm=3, antenna_side=2, antenna_pitch_wl=1)
 HARDWARE, SHIFTERS = (

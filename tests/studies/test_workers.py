@@ -2,8 +2,8 @@ import contextlib
 import multiprocessing.connection
 
 from simtorch.studies import workers
-from simtorch.studies.plan import PAPER, plan
 from simtorch.studies.points import Site, load
+from simtorch.studies.sweep.plan import PAPER, plan
 
 
 def test_a_worker_that_dies_costs_only_its_own_point(tmp_path):

@@ -1,1 +1,1 @@
-"""`study=design`: the search for the stack to build, and its verdict beside both arrays."""
+"""`study=design`: the search for the stack to build, beside both arrays."""

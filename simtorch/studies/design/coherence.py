@@ -4,9 +4,9 @@ import itertools
 import math
 from collections.abc import Callable, Mapping
 
-from simtorch.reports.design.verdict import CoherenceTurn, Standing
 from simtorch.settings.errors import InputError
 from simtorch.settings.pilots import check_pilots
+from simtorch.studies.design.recommendation import CoherenceTurn, Standing
 
 SYMBOLS = (500, 2_000, 10_000, 50_000, 200_000)  # at 28 GHz and 10 MHz, from 330 km/h down to 0.8
 _CLOSE = 1.25  # a ratio of coherences over which a lead changes by less than its interval

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from simtorch.reports.sweeps.outcomes import Outcome
 from simtorch.studies.design.space import Candidate, Space
+from simtorch.studies.outcomes import Outcome
 
 Key = TypeVar("Key")
 Solve = Callable[[Sequence[Candidate]], Mapping[Candidate, Outcome]]

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from simtorch.reports.design.verdict import Recipe
 from simtorch.settings.parts import Part
 from simtorch.settings.schema import FIELDS, Settings
+from simtorch.studies.design.recommendation import Recipe
 from simtorch.studies.design.space import Candidate
 
 _OF_CHANNELS = (

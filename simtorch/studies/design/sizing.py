@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from simtorch.reports.sweeps.outcomes import Outcome
 from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
 from simtorch.settings.rules import check_early
@@ -15,6 +14,7 @@ from simtorch.studies.design.pattern_search import ranked
 from simtorch.studies.design.ranges import nearest
 from simtorch.studies.design.trials import REPORT, SIZE, Trials, Wanted
 from simtorch.studies.launch import Launcher
+from simtorch.studies.outcomes import Outcome
 
 _STRIDE = 1.5  # the EE falls by about 3% over it, well above the noise of the choosing realisations
 _SMOOTH, _WIDEST = 0.12, 2.5  # a parabola holds within this share of the best, and this factor of its size

@@ -7,18 +7,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from simtorch.reports.design.verdict import Standing, Turn, Verdict
-from simtorch.reports.sweeps.outcomes import Outcome
 from simtorch.settings.errors import InputError
-from simtorch.studies import arrays, findings
-from simtorch.studies.design import coherence, pattern_search, sizing, turning, wording
+from simtorch.studies import arrays
+from simtorch.studies.design import break_even, coherence, pattern_search, sizing, wording
 from simtorch.studies.design.recipe import recipe
+from simtorch.studies.design.recommendation import Recommendation, Standing, Turn
 from simtorch.studies.design.request import Request
 from simtorch.studies.design.space import Candidate, Space
 from simtorch.studies.design.split import Split
 from simtorch.studies.design.trials import CHOOSE, REPORT, SCREEN, Trials, Wanted
 from simtorch.studies.launch import Launcher
+from simtorch.studies.outcomes import Outcome
 from simtorch.studies.points import Site
+from simtorch.studies.sweep import findings
 
 
 class DesignStudy:
@@ -68,7 +69,7 @@ class DesignStudy:
         picks = {one.M: one for one in reversed(order)}
         return sorted(picks.values(), key=order.index)
 
-    def run(self, launcher: Launcher) -> Verdict:
+    def run(self, launcher: Launcher) -> Recommendation:
         trials, picks = self.trials, self.choose(launcher)
         winner, (stacks, beside) = picks[0], self.report(launcher, picks)
         best = stacks[winner]
@@ -80,7 +81,7 @@ class DesignStudy:
         given = trials.settings(winner, REPORT)
         tried, part = list(trials.outcomes.values()), self.request.part
         parts = [one for one in (part, self.request.shifter.part) if one]
-        return Verdict(
+        return Recommendation(
             best=best,
             stacks=list(stacks.values()),
             arrays=list(beside.values()),
@@ -140,16 +141,16 @@ class DesignStudy:
         return {"front_end": kind, "N": array.N, **changes}, array
 
     def _turns(self, launcher: Launcher, winner: Candidate, best: Outcome, array: Outcome) -> list[Turn]:
-        def solve(tries: Mapping[turning.Crossing, float]) -> dict[turning.Crossing, turning.Pair]:
+        def solve(tries: Mapping[break_even.Crossing, float]) -> dict[break_even.Crossing, break_even.Pair]:
             wanted = {}
             for one, value in tries.items():
                 near, changes = one.nearest(value).array, one.parameter.changes(value)
                 wanted[one] = self.array(winner, arrays.WITH_SHIFTERS, near, **changes)
             wanted = sizing.at_best_size(self.trials, launcher, self.space.array_sizes, wanted)
             found = self.trials.solve(launcher, REPORT, wanted, "other shifters")
-            return {one: turning.Pair(best, outcome) for one, outcome in found.items()}
+            return {one: break_even.Pair(best, outcome) for one, outcome in found.items()}
 
-        return turning.search(turning.OF_SHIFTERS, turning.Pair(best, array), solve)
+        return break_even.search(break_even.OF_SHIFTERS, break_even.Pair(best, array), solve)
 
     def _coherences(self, launcher: Launcher, own: list[Candidate], first: Standing) -> dict[int, Standing]:
         """The whole search again at each, from the best at the nearest."""

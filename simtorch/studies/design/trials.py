@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simtorch.design.search import own_threads
-from simtorch.reports.sweeps.outcomes import Outcome, label
 from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import Settings
 from simtorch.studies.design.space import Candidate
 from simtorch.studies.design.split import Split
 from simtorch.studies.launch import Launcher
+from simtorch.studies.outcomes import Outcome, label
 from simtorch.studies.points import Point, Site, outcome
 
 Wanted = tuple[dict[str, Any], Settings]  # a point's values of the searched keys, and its settings

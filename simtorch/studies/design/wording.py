@@ -4,16 +4,16 @@ import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from simtorch.physics.geometry import Geometry
-from simtorch.reports.design.verdict import CoherenceTurn, Standing, Turn
-from simtorch.reports.sweeps.outcomes import Outcome
-from simtorch.reports.tables import share
 from simtorch.settings.fields import shown
 from simtorch.settings.mobility import speed_km_h
 from simtorch.settings.schema import Settings
-from simtorch.studies.advice import achieved, beside_array
+from simtorch.studies.design.recommendation import CoherenceTurn, Standing, Turn
 from simtorch.studies.design.sizing import possible
 from simtorch.studies.design.space import Candidate, Space
 from simtorch.studies.design.split import Split
+from simtorch.studies.outcomes import Outcome
+from simtorch.studies.reporting.tables import share
+from simtorch.studies.sweep.advice import achieved, beside_array
 
 _TRUSTED_GAP_WL = 0.5  # real layers couple below it, which the scalar model does not know
 

@@ -4,13 +4,11 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from simtorch.reports.sweeps.outcomes import Outcome
-from simtorch.reports.verdict.answer import Answer, Entry, Step
 from simtorch.settings.errors import InputError
 from simtorch.settings.parts import Part
 from simtorch.settings.rules import BUDGET_KEYS
 from simtorch.settings.schema import Settings
-from simtorch.studies import arrays, findings
+from simtorch.studies import arrays
 from simtorch.studies.design import sizing
 from simtorch.studies.design.pattern_search import ranked
 from simtorch.studies.design.ranges import Range, nearest
@@ -19,7 +17,10 @@ from simtorch.studies.design.space import Candidate
 from simtorch.studies.design.study import DesignStudy
 from simtorch.studies.design.trials import CHOOSE, REPORT, SCREEN, SIZE, Wanted
 from simtorch.studies.launch import Launcher
+from simtorch.studies.outcomes import Outcome
+from simtorch.studies.sweep import findings
 from simtorch.studies.verdict import wording
+from simtorch.studies.verdict.answer import Answer, Entry, Step
 from simtorch.studies.verdict.rows import COUPLED_N, Row, Rows
 
 _Array = tuple[str, int]  # its front end, and its shifter's place in the row

@@ -3,11 +3,11 @@
 import itertools
 from collections.abc import Iterable, Sequence
 
-from simtorch.reports.verdict.answer import Entry, Step
 from simtorch.settings.mobility import speed_km_h
 from simtorch.studies.design import wording
 from simtorch.studies.design.space import Candidate
 from simtorch.studies.design.study import DesignStudy
+from simtorch.studies.verdict.answer import Entry, Step
 from simtorch.studies.verdict.rows import Rows
 
 

@@ -1,1 +1,0 @@
-"""The stack that a design study found, beside both arrays."""

@@ -1,1 +1,0 @@
-"""Showing a sweep over a grid of settings."""

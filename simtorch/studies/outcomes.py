@@ -1,0 +1,94 @@
+"""Finished points, and ways to group them."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from simtorch.design.preflight import amplification_warning
+from simtorch.design.result import Result
+from simtorch.physics.scenario import Scenario
+from simtorch.settings.fields import shown
+from simtorch.settings.schema import Settings
+from simtorch.storage.provenance import solved_by
+from simtorch.studies.reporting.intervals import interval
+from simtorch.studies.reporting.measure import EE, Measure
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A finished point.
+
+    Args:
+        values: Of the grid's keys.
+        folder: Its name in the study's `points/`.
+    """
+
+    values: dict[str, Any]
+    result: Result
+    folder: str = ""
+
+    @functools.cached_property
+    def amplifies(self) -> bool:
+        return amplification_warning(Scenario.of(self.result.settings)) is not None
+
+    @property
+    def measure(self) -> Measure:
+        return Measure.of(self.result.settings)
+
+    @property
+    def label(self) -> str:
+        return label(self.values, self.result.settings)
+
+    def at(self, keys: Iterable[str]) -> dict[str, Any]:
+        return {key: self.values[key] for key in keys}
+
+    def row(self) -> dict[str, Any]:
+        """A row of points.csv."""
+        result, objective = self.result, self.measure.mean(self.result)
+        return {
+            "method": result.settings.method,
+            **self.values,
+            **result.summary(),
+            "ee_served_ci95": EE.mean(result).half,
+            "se_mean_ci95": interval(result.se).half,
+            "samples": len(result.ee),
+            "folder": f"points/{self.folder}",
+            "objective_served": objective.mean,
+            "objective_served_ci95": objective.half,
+            **provenance(result),
+        }
+
+
+def provenance(result: Result) -> dict[str, Any]:
+    """The columns that say what solved a result."""
+    return {"solved_by": result.solved_by or "", "other_code": by_other_code(result)}
+
+
+def by_other_code(result: Result) -> bool:
+    return result.solved_by != solved_by()
+
+
+def label(values: dict[str, Any], settings: Settings | None = None) -> str:
+    """Without the keys that the front end of the settings does not have, such as an array's M."""
+    keys = [key for key in values if settings is None or settings.reads(key)]
+    return " ".join(f"{key}={shown(values[key])}" for key in keys)
+
+
+def shared_measure(outcomes: Sequence[Outcome]) -> Measure:
+    """The points' objective, or the EE if they differ in it."""
+    objectives = {(one.result.settings.objective, one.result.settings.user_weights) for one in outcomes}
+    return outcomes[0].measure if len(objectives) == 1 else EE
+
+
+def swept_keys(outcomes: Sequence[Outcome]) -> list[str]:
+    """The keys that have several values, in the grid's order."""
+    return [key for key in outcomes[0].values if len(grouped(outcomes, [key])) > 1]
+
+
+def grouped(outcomes: Iterable[Outcome], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Outcome]]:
+    """By the values of some keys, in the grid's order."""
+    groups: dict[tuple[Any, ...], list[Outcome]] = {}
+    for outcome in outcomes:
+        groups.setdefault(tuple(outcome.at(keys).values()), []).append(outcome)
+    return groups

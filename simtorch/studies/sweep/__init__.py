@@ -1,0 +1,1 @@
+"""A sweep over a grid of settings, such as the studies of the paper."""

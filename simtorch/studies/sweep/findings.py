@@ -1,0 +1,113 @@
+"""What a sweep found, and what its reader should be told of, for the report."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from simtorch.settings.fields import shown
+from simtorch.settings.parts import Part
+from simtorch.studies import arrays
+from simtorch.studies.outcomes import Outcome, by_other_code, label
+from simtorch.studies.points import Point, outcome
+from simtorch.studies.reporting.tables import share
+from simtorch.studies.sweep import advice
+from simtorch.studies.sweep.plan import Plan
+from simtorch.studies.sweep.ranking import Choice, choose
+from simtorch.studies.sweep.report import Answer, Sweep
+
+_MOST_IN_WORDS = 8  # cases; more get a table
+_MOST_NAMED = 4  # points that share a warning
+
+
+def of_sweep(
+    plan: Plan, points: Sequence[Point], failures: Mapping[Path, str], parts: Sequence[Part] = ()
+) -> Sweep:
+    study, loaded = plan.study, [(point, outcome(point)) for point in points]
+    outcomes = [found for _, found in loaded if found is not None]
+    warnings = [
+        f"the point {point.label} failed and is left out: {failures.get(point.folder, 'damaged files')}"
+        for point, found in loaded
+        if found is None
+    ]
+    notes, choices = list(plan.notes), choose(outcomes) if outcomes and study.recommend else []
+    if outcomes:
+        warnings += [*of_solving(outcomes), *_shared_warnings(points), *advice.falls(outcomes)]
+        notes += advice.held_fixed(outcomes) if study.recommend else []
+        notes += advice.arrays_held(outcomes)
+        beside = [array.result.settings for choice in choices for array in choice.arrays]
+        notes += dict.fromkeys(map(arrays.described, beside))
+    for part in parts:
+        notes.append(part.cited)
+        carriers = dict.fromkeys(point.settings.carrier_ghz for point in points)
+        warnings += [text for carrier_ghz in carriers for text in part.warnings(carrier_ghz)]
+    config = {key: getattr(study, key) for key in ("name", "title", "figures", "panels")}
+    return Sweep(**config, outcomes=outcomes, answer=_answer(choices), notes=notes, warnings=warnings)
+
+
+def of_solving(outcomes: Sequence[Outcome]) -> list[str]:
+    """What the searches had to tell, and which points this version of simtorch did not solve."""
+    told = list(dict.fromkeys(notice for one in outcomes for notice in one.result.notices))
+    if not (old := [one.label for one in outcomes if by_other_code(one.result)]):
+        return told
+    return [
+        *told,
+        f"another version of simtorch solved {len(old)} of the {len(outcomes)} points, and its results may "
+        f"differ from this one's: {_some(old)}. The column other_code of points.csv marks them all. "
+        "The same command with refresh=true solves them again.",
+    ]
+
+
+def left_out(points: Sequence[Point], failures: Mapping[Path, str], refused: Mapping[str, str]) -> list[str]:
+    """A warning for each cause of points that failed, or that were refused under these labels."""
+    causes: dict[str, list[str]] = {}
+    failed = {point.label: failures[point.folder] for point in points if point.folder in failures}
+    for name, cause in (failed | dict(refused)).items():
+        causes.setdefault(cause, []).append(name)
+    return [f"{_some(names)} could not be solved: {cause}" for cause, names in causes.items()]
+
+
+def _some(labels: Sequence[str]) -> str:
+    more = len(labels) - _MOST_NAMED
+    return ", ".join(labels[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+
+
+def _shared_warnings(points: Sequence[Point]) -> list[str]:
+    """One line for each kind of warning, with the last point's figures."""
+    kinds: dict[str, list[tuple[Point, str]]] = {}
+    for point in points:
+        for text in point.warnings:
+            kinds.setdefault("".join(filter(str.isalpha, text)), []).append((point, text))
+    lines = []
+    for found in kinds.values():
+        *others, (last, text) = found
+        likewise = f" Likewise at {_some([point.label for point, _ in others])}."
+        lines.append(f"at {last.label}, {text}" + likewise * bool(others))
+    return lines
+
+
+def _answer(choices: list[Choice]) -> Answer:
+    """The recommendation in words and its warnings; for many cases, a table in place of the words."""
+    rows, cells = [advice.as_row(choice) for choice in choices], [choice.cell for choice in choices]
+    if len(choices) > _MOST_IN_WORDS:
+        readable = [
+            {key: shown(value) for key, value in row.items() if not key.endswith("_served")}
+            | {"outage": share(row["outage"])}
+            | {choice.measure.label: choice.measure.text(choice.measure.mean(choice.best.result))}
+            for row, choice in zip(rows, choices, strict=True)
+        ]
+        troubles = {"at_edge": "the best is at the grid's edge", "amplifies": "the model amplifies"}
+        doubts = [
+            f"in {count} of {len(rows)} cases {words}; see the column {column}."
+            for column, words in troubles.items()
+            if (count := sum(bool(row[column]) for row in rows))
+        ]
+        tables: dict[tuple[str, ...], list[list[str]]] = {}
+        for row in readable:  # one for each objective
+            tables.setdefault(tuple(row), [list(row)]).append(list(row.values()))
+        return Answer([], list(tables.values()), doubts, rows, cells)
+    lines, doubts = [], []
+    for choice in choices:
+        case = label(choice.case)
+        lines += [f"With {case}:"] * bool(case)
+        lines += ["  " * bool(case) + line for line in advice.in_words(choice)]
+        doubts += [f"with {case}, {doubt}" if case else doubt for doubt in advice.doubts(choice)]
+    return Answer(lines, [], doubts, rows, cells)

@@ -1,0 +1,137 @@
+"""What a sweep prints and writes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from simtorch.settings.fields import shown
+from simtorch.studies.outcomes import Outcome, shared_measure, swept_keys
+from simtorch.studies.reporting import page
+from simtorch.studies.reporting.intervals import interval
+from simtorch.studies.reporting.measure import EE
+from simtorch.studies.reporting.style import Picture, paper_names
+from simtorch.studies.reporting.tables import Table, as_text, share, with_interval, write_csv
+from simtorch.studies.sweep.curves import MOST_PANELS, Chart
+from simtorch.studies.sweep.layer_map import Cell, draw_map
+from simtorch.studies.sweep.versus import draw_versus
+
+_MOST_PRINTED = 40  # points
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The recommendation.
+
+    Args:
+        lines, tables: It is in words for a few cases, and a table for many.
+        rows: Of best_layers.csv.
+    """
+
+    lines: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    cells: list[Cell] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """What a study found. `figures` and `panels` are as in its config."""
+
+    name: str
+    title: str
+    figures: list[str]
+    panels: str | None
+    outcomes: list[Outcome]
+    answer: Answer
+    notes: list[str]
+    warnings: list[str]
+
+
+def publish(out: Path, sweep: Sweep) -> tuple[str, list[str]]:
+    """Writes the tables, figures and page. Returns the terminal's text, and the pieces of an overview."""
+    outcomes, answer, warnings = sweep.outcomes, sweep.answer, list(sweep.warnings)
+    if not outcomes:
+        return "\n".join(f"Warning: {text}" for text in warnings), list(map(page.warning, warnings))
+    write_csv(out / "points.csv", [outcome.row() for outcome in outcomes])
+    if answer.rows:
+        write_csv(out / "best_layers.csv", answer.rows)
+    pictures = _draw(out, sweep, warnings)
+    count, table, measure = len(outcomes[0].result.ee), _table(outcomes), shared_measure(outcomes)
+    notes = [
+        f"{count} realisation{'s' * (count > 1)} a point. EE in Mbit/J, SE in bit/s/Hz, with 95% intervals.",
+        *[measure.rule] * (measure != EE),
+        *paper_names(outcome.result.settings.method for outcome in outcomes),
+        *sweep.notes,
+    ]
+    overview = [
+        *map(page.paragraph, [*answer.lines, *notes]),
+        *map(page.table, answer.tables),
+        *map(page.warning, [*answer.doubts, *warnings]),
+        *map(page.figure, pictures),
+    ]
+    settings = [outcome.result.settings.to_dict() for outcome in outcomes]
+    common = {key: value for key, value in settings[0].items() if all(one[key] == value for one in settings)}
+    report = page.write(out, sweep.title, [*overview, page.table(table), page.settings(common)])
+    points = as_text(table) if len(table) - 1 <= _MOST_PRINTED else f"See {out / 'points.csv'}."
+    printed = [
+        [sweep.title, points, *notes],
+        [*(f"Warning: {text}" for text in warnings), f"Report: {report}"],
+        [*map(as_text, answer.tables), *answer.lines, *(f"Warning: {text}" for text in answer.doubts)],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in printed if lines), overview
+
+
+def _table(outcomes: Sequence[Outcome]) -> Table:
+    keys, measure = swept_keys(outcomes) or list(outcomes[0].values), shared_measure(outcomes)
+    extra = [measure] * (measure != EE)
+    table = [[*keys, *(one.label for one in extra), "EE", "Served EE", "SE", "RF chains", "Outage"]]
+    for outcome in outcomes:
+        result, means = outcome.result, outcome.result.summary()
+        table.append(
+            [
+                *(shown(value) * result.settings.reads(key) for key, value in outcome.at(keys).items()),
+                *(one.text(one.mean(result)) for one in extra),
+                f"{means['ee_mean'] / 1e6:.3f}",
+                EE.text(EE.mean(result)),
+                with_interval(interval(result.se), digits=2),
+                f"{means['active_rf_mean']:.2f}",
+                share(means["outage"]),
+            ]
+        )
+    return [list(row) for row in dict.fromkeys(map(tuple, table))]  # an array is the same beside each M
+
+
+def _draw(out: Path, sweep: Sweep, warnings: list[str]) -> list[Picture]:
+    outcomes, cells, measure = sweep.outcomes, sweep.answer.cells, shared_measure(sweep.outcomes)
+    case = list(cells[0].case) if cells else []
+    fits = {
+        "map": len(case) == 2,
+        "versus": len(case) == 1 and all(one.measure == measure for one in outcomes),
+    }
+    kinds, pictures = [kind if fits.get(kind, True) else "ee" for kind in sweep.figures], []
+    if measure != EE and "ee" in kinds:
+        kinds.insert(0, "objective")
+    for kind in kinds:
+        png = out / f"{sweep.name}_{kind}.png"
+        if kind == "map":
+            most = max(outcome.result.settings.M for outcome in outcomes)
+            pictures.append(draw_map(out / f"{sweep.name}.png", cells, most))
+        elif kind == "versus":
+            pictures.append(draw_versus(out / f"{sweep.name}.png", cells, outcomes))
+        elif len((chart := Chart(outcomes, kind, sweep.panels)).panels) <= MOST_PANELS:
+            pictures.append(chart.draw(png))
+        else:
+            warnings.append(f"{png.name} would have over {MOST_PANELS} panels. Pin some keys to draw a part.")
+        if kind == "rounds":
+            write_csv(out / "rounds.csv", [row for outcome in outcomes for row in _rounds(outcome)])
+    return pictures
+
+
+def _rounds(outcome: Outcome) -> list[dict[str, Any]]:
+    history = outcome.result.history
+    return [
+        {**outcome.values, "round": i + 1, **{name: float(curve[i]) for name, curve in history.items()}}
+        for i in range(len(history["ee"]))
+    ]

@@ -1,0 +1,52 @@
+"""The best stack beside both arrays, against one setting."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from simtorch.settings.fields import shown
+from simtorch.studies.outcomes import Outcome
+from simtorch.studies.reporting import style
+from simtorch.studies.sweep.layer_map import Cell
+
+
+def draw_versus(png: Path, cells: Sequence[Cell], outcomes: Sequence[Outcome]) -> style.Picture:
+    """For cases of one key, which runs along x, and of one objective."""
+    (key,), measure = cells[0].case, cells[0].best.measure
+    values = [cell.case[key] for cell in cells]
+    numeric = all(type(value) in (int, float) for value in values)
+    places = dict(zip(values, values if numeric else range(len(values)), strict=True))
+    stacks = [one for one in outcomes if one.result.settings.reads("M")]
+    sizes = sorted({(one.result.settings.M, one.result.settings.size("N")) for one in stacks})
+    with style.drawing(png, style.COLUMN_IN, 3.1) as figure:
+        axes = figure.subplots()
+        for position, (M, N) in enumerate(sizes):
+            line = [one for one in stacks if (M, N) == (one.result.settings.M, one.result.settings.N)]
+            label = style.value_label("M", M) + f", $N$ = {N}" * (len({N for _, N in sizes}) > 1)
+            look = style.series_look(position, len(sizes)) | {"label": label, "markersize": 4}
+            _draw_line(axes, line, key, places, look)
+        beside = [array for cell in cells for array in cell.arrays]
+        for kind in dict.fromkeys(array.result.settings.front_end for array in beside):
+            line = [array for array in beside if array.result.settings.front_end == kind]
+            look = style.method_look(kind) | {"label": style.value_label("front_end", kind), "ls": "--"}
+            _draw_line(axes, line, key, places, look)
+        above = axes.secondary_xaxis("top")
+        above.set_xticks(list(places.values()), [str(cell.M or "none") for cell in cells])
+        above.set_xlabel("Best number of layers $M$")
+        named = ["none" if value is None else style.literal(shown(value)) for value in values]
+        axes.set_xticks(list(places.values()), named)
+        axes.set(xlabel=style.axis_label(key), ylabel=measure.label)
+        figure.legend(loc="outside lower center", ncols=3)
+    return style.Picture(png, f"Stacks and arrays on one aperture, with 95% intervals. {measure.rule}")
+
+
+def _draw_line(
+    axes: Axes, line: list[Outcome], key: str, places: dict[Any, float], look: dict[str, Any]
+) -> None:
+    line, measure = sorted(line, key=lambda one: places[one.values[key]]), line[0].measure
+    mean, half = np.array([measure.mean(one.result) for one in line]).T * measure.scale
+    x = [places[one.values[key]] for one in line]
+    axes.errorbar(x, mean, abs(half), capsize=1.5, elinewidth=0.6, **look)

@@ -1,0 +1,1 @@
+"""What a run's phases achieve on a coupled stack."""
