@@ -13,10 +13,10 @@ import numpy as np
 import torch
 
 import simtorch
-from simtorch.design.search import own_threads
-from simtorch.engines.engine import Engine
-from simtorch.engines.loss import Goal
-from simtorch.methods.stages.starts import random_starts
+from simtorch.methods.downlink.starts import random_starts
+from simtorch.runs.search import own_threads
+from simtorch.shortcuts.engine import Engine
+from simtorch.shortcuts.loss import Goal
 from simtorch.studies.reporting.tables import Table, as_text
 
 THIN = {"gap_wl": 0.5, "antenna_layout": "grid", "antenna_pitch_wl": 1, "threads": 1}

@@ -9,12 +9,12 @@ import torch
 from threadpoolctl import threadpool_limits
 
 import simtorch
-from simtorch.engines.kernel import descent
-from simtorch.engines.kernel.adapter import KernelEngine
-from simtorch.engines.loss import Goal
-from simtorch.methods.stages.starts import random_starts
+from simtorch.methods.downlink.starts import random_starts
 from simtorch.physics.diffraction import feed_matrix, layer_matrix
 from simtorch.physics.gaps import Gap
+from simtorch.shortcuts.kernel import descent
+from simtorch.shortcuts.kernel.adapter import KernelEngine
+from simtorch.shortcuts.loss import Goal
 from simtorch.studies.reporting.tables import Table
 
 BATCH = 800

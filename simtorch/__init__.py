@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from simtorch.api.calls import draw_channels, make_scenario, optimize
     from simtorch.api.loading import load
-    from simtorch.design.result import Result
     from simtorch.optim.armijo import ArmijoPGA
     from simtorch.optim.lbfgs import minimize
     from simtorch.physics.atoms import Atoms
@@ -19,8 +18,9 @@ if TYPE_CHECKING:
     from simtorch.physics.power import PowerModel
     from simtorch.physics.stack import PhaseLayer, SIMStack
     from simtorch.physics.transmitter import Transmitter
-    from simtorch.precoding.sca import SCAPrecoder
+    from simtorch.runs.result import Result
     from simtorch.settings.errors import InputError
+    from simtorch.shortcuts.sca.precoder import SCAPrecoder
 
 __all__ = [
     "ArmijoPGA",
@@ -49,8 +49,8 @@ _HOMES = {
     "Geometry": "physics.geometry",
     "InputError": "settings.errors",
     "PhaseLayer": "physics.stack",
-    "Result": "design.result",
-    "SCAPrecoder": "precoding.sca",
+    "Result": "runs.result",
+    "SCAPrecoder": "shortcuts.sca.precoder",
     "SIMStack": "physics.stack",
     "draw_channels": "api.calls",
     "make_scenario": "api.calls",

@@ -59,7 +59,7 @@ def kill_when():
     forking = "forkserver" in multiprocessing.get_all_start_methods()
     context = multiprocessing.get_context("forkserver" if forking else "spawn")
     if forking:  # the imports take longer than the commands, and the server makes them once
-        context.set_forkserver_preload(["simtorch.training.run", "simtorch.precoding.layer"])
+        context.set_forkserver_preload(["simtorch.training.run", "simtorch.shortcuts.sca.layer"])
 
     def run(condition, main, *arguments):
         process = context.Process(target=main, args=(list(arguments),))

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 from simtorch import InputError, minimize, optimize
-from simtorch.engines.kernel import descent
+from simtorch.shortcuts.kernel import descent
 
 TINY = {
     "M": 2,
@@ -55,7 +55,7 @@ def test_a_result_of_a_lambda_pickles_and_prints_briefly():
 @pytest.mark.parametrize("fault", ["import", "compiler"])
 def test_without_the_kernel_a_run_goes_on_with_torch(fault, monkeypatch):
     if fault == "import":
-        monkeypatch.setitem(sys.modules, "simtorch.engines.kernel.adapter", None)
+        monkeypatch.setitem(sys.modules, "simtorch.shortcuts.kernel.adapter", None)
     else:
         monkeypatch.setattr(descent, "run", lambda *_: descent.no_such_private_method)
     with pytest.warns(UserWarning, match="the kernel cannot be loaded or compiled.*uses engine=torch"):

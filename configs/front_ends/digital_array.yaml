@@ -4,7 +4,7 @@ label: digital array
 layers: 0
 chains: N
 most_elements: 1024
-solver: simtorch.methods.array.ChainSearch
+solver: simtorch.methods.downlink.array.ChainSearch
 refuses: [precoder=diagonal]
 ignores: [
   M, stack, thickness_wl, gap_wl, feed_gap_wl, propagation, s_parameters, passive, atom_area_wl2,

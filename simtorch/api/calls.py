@@ -10,13 +10,13 @@ import numpy as np
 from simtorch.api.progress import round_progress
 from simtorch.channels import own_gain
 from simtorch.channels.supply import channel_warnings
-from simtorch.design import coupling
-from simtorch.design.job import atom_of, hardware_warnings, prepare, scenario_of
-from simtorch.design.result import Result
-from simtorch.design.solving import solve
 from simtorch.formats.scattering import file_sizes
 from simtorch.optim.gradients import with_gradients
 from simtorch.physics.scenario import Scenario
+from simtorch.runs import coupling
+from simtorch.runs.job import atom_of, hardware_warnings, prepare, scenario_of
+from simtorch.runs.result import Result
+from simtorch.runs.solving import solve
 from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
 from simtorch.settings.rules import check_choices, check_given, resolve

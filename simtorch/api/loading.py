@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from simtorch.design.job import named_again
 from simtorch.physics.transmitter import Transmitter
+from simtorch.runs.job import named_again
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import CODE_KEYS
 from simtorch.storage.run_folder import read_finished

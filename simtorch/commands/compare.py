@@ -40,7 +40,7 @@ def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     names.check_is_run(run)
 
     with large_imports():
-        from simtorch.design.job import named_again
+        from simtorch.runs.job import named_again
         from simtorch.storage.run_folder import read_finished
         from simtorch.studies.comparison import baselines
         from simtorch.studies.comparison.entry import Entry

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from simtorch.commands.arguments import under
-from simtorch.design import preflight
-from simtorch.design.job import Job, named_again
+from simtorch.runs import preflight
+from simtorch.runs.job import Job, named_again
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.storage import names, run_folder

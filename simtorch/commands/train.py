@@ -19,7 +19,7 @@ from simtorch.storage.atomic import new_name
 from simtorch.training.options import SECTIONS, Options
 
 if TYPE_CHECKING:
-    from simtorch.design.job import Job
+    from simtorch.runs.job import Job
     from simtorch.training.extras import Extras
 
 _NOT_AGAIN = ("out", "resume", *CODE_KEYS)
@@ -66,7 +66,7 @@ def start(folder: Path, settings: Settings, options: Options | None = None, agai
         again: What `resume` would have to be given besides the run's own code.
     """
     with large_imports():
-        from simtorch.design.job import prepare
+        from simtorch.runs.job import prepare
         from simtorch.storage import run_folder
 
     job, options = prepare(settings), options or Options()

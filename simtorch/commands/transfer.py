@@ -28,7 +28,7 @@ def transfer(defaults: dict[str, Any], given: dict[str, Any]) -> None:
         raise InputError(f"There is no run in {names.RUNS}/ to take the phases from. Give run=, or a study.")
     names.check_is_run(run)
 
-    from simtorch.design.job import named_again
+    from simtorch.runs.job import named_again
     from simtorch.storage.run_folder import read_finished
     from simtorch.studies.comparison import baselines
     from simtorch.studies.transfer import scoring

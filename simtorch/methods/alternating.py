@@ -5,12 +5,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from simtorch.engines.candidates import Candidates
-from simtorch.methods.method import Method
-from simtorch.methods.stages.starts import least_shortfall, random_starts, reach_qos
+from simtorch.methods.downlink.method import Method
+from simtorch.methods.downlink.starts import least_shortfall, random_starts, reach_qos
 from simtorch.physics.atoms import wrap
 from simtorch.physics.transmitter import Transmitter
-from simtorch.precoding.chains import has_choice, move_a_stream
+from simtorch.shortcuts.candidates import Candidates
+from simtorch.shortcuts.chains import has_choice, move_a_stream
 
 MOST_SCA_STEPS = 30  # the paper sets no limit; the tolerance nearly always ends the loop first
 

@@ -6,8 +6,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from simtorch.engines.engine import Engine
-from simtorch.engines.loss import check_gradient
 from simtorch.methods.alternating import Alternating
 from simtorch.optim.armijo import ArmijoPGA, Rows
 from simtorch.optim.batched import hand_over
@@ -15,6 +13,8 @@ from simtorch.optim.projection import project
 from simtorch.physics.metrics import rates_of, sinr
 from simtorch.physics.objectives import QOS_TOLERANCE
 from simtorch.physics.stack import PhaseStack
+from simtorch.shortcuts.engine import Engine
+from simtorch.shortcuts.loss import check_gradient
 
 _TRIAL_ATOMS = 2**15  # in a call of the line search; up to here its time is mostly overhead
 _WIDTHS = (3, 12)  # the fewest and the most step sizes in such a call

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from scipy.constants import speed_of_light
 
-from simtorch.design.job import Job
 from simtorch.formats.atoms.response import AtomResponse
+from simtorch.runs.job import Job
 from simtorch.storage.atomic import replacing
 
 _AT_ONCE = 2**18  # phases; it bounds the memory

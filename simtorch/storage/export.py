@@ -7,13 +7,13 @@ import scipy.io
 import scipy.sparse
 import torch
 
-from simtorch.design.job import Job
-from simtorch.design.result import Result
 from simtorch.physics.atoms import Atoms
 from simtorch.physics.diffraction import layer_lags, layer_scale
 from simtorch.physics.front_ends import FrontEnd
 from simtorch.physics.geometry import Geometry
 from simtorch.physics.scenario import Scenario
+from simtorch.runs.job import Job
+from simtorch.runs.result import Result
 from simtorch.storage.atom_lists import write_device, write_phases
 from simtorch.storage.atomic import replacing, write_text
 from simtorch.storage.names import DEVICE, MATLAB_RESULTS, MATLAB_SCRIPT, PHASES

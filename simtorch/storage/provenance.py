@@ -11,7 +11,7 @@ from simtorch.settings.configs import CONFIGS
 _PACKAGE = Path(__file__).parents[1]
 # Not the readers of files: what they read is stored with a result, and is compared itself.
 _DECIDING = (
-    *(f"{room}/**/*.py" for room in ("physics", "precoding", "optim", "jit", "engines", "methods", "design")),
+    *(f"{room}/**/*.py" for room in ("physics", "problems", "optim", "jit", "shortcuts", "methods", "runs")),
     *("settings/seeds.py", "settings/schema.py"),
     *("channels/fading.py", "channels/estimate.py", "channels/supply.py"),
     *("training/data.py", "training/statistical.py"),

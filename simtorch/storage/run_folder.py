@@ -14,13 +14,13 @@ import torch
 import yaml
 
 from simtorch.channels.pilots import Stages, pilot_phases
-from simtorch.design.job import Job
-from simtorch.design.result import Result
 from simtorch.formats.atoms.response import AtomResponse
 from simtorch.formats.channels.simulators import SIMULATORS
 from simtorch.physics.coupled.scattering import Scattering
 from simtorch.physics.front_ends import FrontEnd
 from simtorch.physics.geometry import Geometry
+from simtorch.runs.job import Job
+from simtorch.runs.result import Result
 from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import Settings

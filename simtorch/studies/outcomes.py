@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from simtorch.design.preflight import amplification_warning
-from simtorch.design.result import Result
 from simtorch.physics.scenario import Scenario
+from simtorch.runs.preflight import amplification_warning
+from simtorch.runs.result import Result
 from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
 from simtorch.storage.provenance import solved_by

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simtorch.design.job import Job, changed_code, prepare
-from simtorch.design.probe import Probes, alike
-from simtorch.design.result import Result
-from simtorch.design.solving import solve
 from simtorch.formats.channels import ChannelFile, read_channels
+from simtorch.runs.job import Job, changed_code, prepare
+from simtorch.runs.probe import Probes, alike
+from simtorch.runs.result import Result
+from simtorch.runs.solving import solve
 from simtorch.settings.data import DataSettings
 from simtorch.settings.errors import InputError
 from simtorch.settings.rules import essentials

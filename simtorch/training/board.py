@@ -7,8 +7,8 @@ import numpy as np
 from lightning.pytorch.loggers import TensorBoardLogger
 from matplotlib import colormaps
 
-from simtorch.design.job import Job
 from simtorch.physics.atoms import TURN
+from simtorch.runs.job import Job
 from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
 from simtorch.storage.names import EVENTS

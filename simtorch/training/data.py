@@ -7,7 +7,7 @@ import torch
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader, Sampler, TensorDataset
 
-from simtorch.design.job import Job
+from simtorch.runs.job import Job
 from simtorch.settings.seeds import Stream, generator
 
 _MINIBATCH = 16

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from simtorch.design.search import Search
-from simtorch.methods.adam import Adam
 from simtorch.methods.alternating import Alternating
-from simtorch.methods.array import ChainSearch
+from simtorch.methods.downlink.adam import Adam
+from simtorch.methods.downlink.array import ChainSearch
+from simtorch.runs.search import Search
 
 
 @torch.no_grad()

@@ -8,12 +8,12 @@ from lightning import LightningDataModule
 from torch import Tensor
 
 from simtorch.channels.pilots import Stages
-from simtorch.design.job import Job
-from simtorch.design.piloted import PilotedSearch
-from simtorch.design.result import Result
-from simtorch.design.solving import search_of
-from simtorch.methods.method import Method
+from simtorch.methods.downlink.method import Method
 from simtorch.physics.transmitter import Transmitter
+from simtorch.runs.job import Job
+from simtorch.runs.piloted import PilotedSearch
+from simtorch.runs.result import Result
+from simtorch.runs.solving import search_of
 from simtorch.training import migration
 from simtorch.training.data import Realisations
 from simtorch.training.rounds import RoundsModule

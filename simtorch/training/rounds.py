@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from lightning import LightningDataModule, LightningModule
 
-from simtorch.design.result import Result
+from simtorch.runs.result import Result
 
 # What is logged after each round, and its factor: the EE is in Mbit/J.
 UNITS = {"ee": 1e-6, "ee_served": 1e-6, "se": 1, "active_rf": 1, "outage": 1, "objective": 1}

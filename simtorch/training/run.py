@@ -18,9 +18,9 @@ from lightning.pytorch.callbacks import ProgressBar, Timer
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.plugins.environments import LightningEnvironment
 
-from simtorch.design.job import Job
-from simtorch.design.result import Result
-from simtorch.design.search import own_threads
+from simtorch.runs.job import Job
+from simtorch.runs.result import Result
+from simtorch.runs.search import own_threads
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.storage import run_folder

@@ -8,18 +8,18 @@ import torch
 from lightning import LightningDataModule
 from torch import Tensor
 
-from simtorch.design.job import Job
-from simtorch.design.result import Result, curves, means, scores_of
-from simtorch.design.search import cores
-from simtorch.engines.engine import Engine
 from simtorch.methods.alternating import MOST_SCA_STEPS
-from simtorch.methods.stages.fixed_phases import refine_precoder
+from simtorch.methods.downlink.fixed_phases import refine_precoder
 from simtorch.physics.atoms import TURN
 from simtorch.physics.stack import PhaseStack
 from simtorch.physics.transmitter import Transmitter
-from simtorch.precoding.chains import move_a_stream
-from simtorch.precoding.sca import SCAPrecoder
+from simtorch.runs.job import Job
+from simtorch.runs.result import Result, curves, means, scores_of
+from simtorch.runs.search import cores
 from simtorch.settings.seeds import Stream, generator
+from simtorch.shortcuts.chains import move_a_stream
+from simtorch.shortcuts.engine import Engine
+from simtorch.shortcuts.sca.precoder import SCAPrecoder
 from simtorch.training.data import Fading
 from simtorch.training.rounds import RoundsModule
 

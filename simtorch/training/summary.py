@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 import torch
 
-from simtorch.design.job import Job
-from simtorch.design.result import Result, means, score
 from simtorch.physics.metrics import equivalent_sinr
 from simtorch.physics.transmitter import Transmitter
+from simtorch.runs.job import Job
+from simtorch.runs.result import Result, means, score
 from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
 

@@ -10,11 +10,11 @@ from simtorch.jit import compiled
 
 DESCEND = """
 import numpy as np, torch, simtorch
-from simtorch.engines.kernel import descent
+from simtorch.shortcuts.kernel import descent
 from simtorch.jit import compiled
-from simtorch.engines.kernel.adapter import KernelEngine
-from simtorch.engines.loss import Goal
-from simtorch.methods.stages.starts import random_starts
+from simtorch.shortcuts.kernel.adapter import KernelEngine
+from simtorch.shortcuts.loss import Goal
+from simtorch.methods.downlink.starts import random_starts
 
 kernel = KernelEngine(simtorch.make_scenario())
 channels = torch.from_numpy(simtorch.draw_channels(samples=20, link_gain_db=10))

@@ -2,8 +2,8 @@ import numpy as np
 import torch
 
 from simtorch import SCAPrecoder, draw_channels, make_scenario
-from simtorch.engines.engine import Engine
-from simtorch.methods.stages.fixed_phases import refine_precoder
+from simtorch.methods.downlink.fixed_phases import refine_precoder
+from simtorch.shortcuts.engine import Engine
 
 
 def test_of_parallel_users_the_strongest_is_served_alone():

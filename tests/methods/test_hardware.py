@@ -7,9 +7,9 @@ import torch
 from scipy.stats import ttest_rel
 
 from simtorch import InputError, SCAPrecoder, make_scenario, optimize
-from simtorch.design.job import prepare
-from simtorch.design.solving import solve
 from simtorch.physics.bound import ee_upper_bound
+from simtorch.runs.job import prepare
+from simtorch.runs.solving import solve
 from simtorch.settings.schema import Settings
 
 BOTH = pytest.mark.parametrize("method", ["adam", "joint"])

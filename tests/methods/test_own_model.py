@@ -4,7 +4,7 @@ import pytest
 import torch
 
 from simtorch import InputError, PhaseLayer, SIMStack, make_scenario, optimize
-from simtorch.engines.placing import place, trial_input
+from simtorch.shortcuts.placing import place, trial_input
 
 SMALL = {"M": 2, "N": 16, "K": 2, "L": 2, "link_gain_db": 20, "samples": 8}
 BUDGETS = {"adam": {"rounds": 8}, "joint": {"rounds": 2}, "pga": {"rounds": 15, "steps": 10}}

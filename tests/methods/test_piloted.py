@@ -12,7 +12,7 @@ import torch
 from simtorch import InputError, draw_channels, load, make_scenario, optimize
 from simtorch.channels.pilots import Stages, pilot_phases
 from simtorch.commands.train import main
-from simtorch.design import slots
+from simtorch.runs import slots
 
 STACK = {"M": 1, "N": 36, "propagation": "angular_spectrum", "feed_gap_wl": 1.0, "antenna_layout": "grid"}
 STACK |= {"antenna_pitch_wl": 1.5}

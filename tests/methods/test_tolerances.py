@@ -5,7 +5,7 @@ import torch
 from numpy.testing import assert_allclose
 
 from simtorch import Transmitter, make_scenario, optimize
-from simtorch.design.result import phase_errors, score
+from simtorch.runs.result import phase_errors, score
 
 SMALL = {"M": 2, "N": 9, "K": 2, "L": 2, "link_gain_db": 35}
 

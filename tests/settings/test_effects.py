@@ -9,12 +9,12 @@ import pytest
 import torch
 
 from simtorch import InputError, draw_channels
-from simtorch.design.job import prepare
-from simtorch.design.solving import solve
-from simtorch.engines.placing import trial_input
 from simtorch.physics.scenario import Scenario
+from simtorch.runs.job import prepare
+from simtorch.runs.solving import solve
 from simtorch.settings.configs import METHODS, method_config
 from simtorch.settings.schema import FIELDS, Settings
+from simtorch.shortcuts.placing import trial_input
 
 BASE = {"M": 2, "N": 4, "K": 2, "L": 3, "samples": 1, "link_gain_db": 30}
 PROBLEM = {

@@ -11,8 +11,8 @@ import torch
 from numpy.testing import assert_allclose
 
 from simtorch import PowerModel, SIMStack, Transmitter
-from simtorch.design.job import prepare
-from simtorch.design.result import Result
+from simtorch.runs.job import prepare
+from simtorch.runs.result import Result
 from simtorch.settings.pilots import share
 from simtorch.settings.schema import Settings
 from simtorch.storage.export import export

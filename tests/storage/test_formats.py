@@ -10,8 +10,8 @@ import torch
 
 from simtorch import InputError, load
 from simtorch.commands import evaluate, train
-from simtorch.design.job import named_again
-from simtorch.design.result import score
+from simtorch.runs.job import named_again
+from simtorch.runs.result import score
 from simtorch.storage.run_folder import read_finished, read_job
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from simtorch.engines.placing import trial_input
 from simtorch.methods.alternating import Alternating
 from simtorch.settings.errors import InputError
+from simtorch.shortcuts.placing import trial_input
 
 
 class Semidefinite(Alternating):

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from simtorch.design.job import Job, changed_code, scenario_of
-from simtorch.design.result import Result
-from simtorch.design.search import cores
-from simtorch.engines.choice import wants_kernel
+from simtorch.runs.job import Job, changed_code, scenario_of
+from simtorch.runs.result import Result
+from simtorch.runs.search import cores
 from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.importing import large_imports
 from simtorch.settings.rules import BUDGET_KEYS, resolve
+from simtorch.shortcuts.engine_choice import wants_kernel
 from simtorch.storage import names, run_folder
 from simtorch.studies import arrays
 from simtorch.studies.comparison.entry import Entry

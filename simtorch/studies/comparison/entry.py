@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from simtorch.design.result import Result
+from simtorch.runs.result import Result
 from simtorch.studies.reporting.style import method_name
 
 

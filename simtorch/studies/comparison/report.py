@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simtorch.design.job import Job
 from simtorch.physics.bound import ee_upper_bound
+from simtorch.runs.job import Job
 from simtorch.studies.comparison.entry import Entry
 from simtorch.studies.comparison.figures import draw_all
 from simtorch.studies.outcomes import provenance

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from simtorch.design.job import Job
-from simtorch.design.result import Result
 from simtorch.formats.atoms.picture import plot_atom
+from simtorch.runs.job import Job
+from simtorch.runs.result import Result
 from simtorch.studies.reporting.style import COLUMN_IN, Picture, drawing, method_name
 
 

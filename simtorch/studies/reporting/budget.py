@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from simtorch.design.result import Result
 from simtorch.physics.consumption import PARTS
+from simtorch.runs.result import Result
 from simtorch.studies.reporting.style import COLUMN_IN, Picture, drawing
 
 Looks = Mapping[str, tuple[str, str, str]]  # each part's label, grey and hatch

@@ -4,10 +4,10 @@ import math
 
 import torch
 
-from simtorch.design.job import Job
-from simtorch.design.result import Result
 from simtorch.physics.products import times
 from simtorch.physics.stack import SIMStack
+from simtorch.runs.job import Job
+from simtorch.runs.result import Result
 
 
 @torch.no_grad()

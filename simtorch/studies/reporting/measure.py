@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simtorch.design.result import Result
+from simtorch.runs.result import Result
 from simtorch.settings.schema import Settings
 from simtorch.studies.reporting.intervals import Interval, interval
 from simtorch.studies.reporting.tables import with_interval

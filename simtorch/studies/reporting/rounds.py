@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from simtorch.design.result import Result
+from simtorch.runs.result import Result
 from simtorch.studies.reporting.intervals import half_width
 from simtorch.studies.reporting.measure import EE, SE, Measure
 

@@ -4,9 +4,9 @@ import itertools
 from collections.abc import Sequence
 from typing import Any
 
-from simtorch.design.preflight import amplification_warning
-from simtorch.design.result import Result
 from simtorch.physics.scenario import Scenario
+from simtorch.runs.preflight import amplification_warning
+from simtorch.runs.result import Result
 from simtorch.settings.fields import shown
 from simtorch.studies.outcomes import Outcome, grouped, label, swept_keys
 from simtorch.studies.reporting.measure import Measure

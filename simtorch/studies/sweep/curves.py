@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from simtorch.design.result import Result
+from simtorch.runs.result import Result
 from simtorch.settings.fields import shown
 from simtorch.studies.outcomes import Outcome, grouped, shared_measure, swept_keys
 from simtorch.studies.reporting import style

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from simtorch.design.result import Result
+from simtorch.runs.result import Result
 from simtorch.studies.outcomes import provenance
 from simtorch.studies.reporting import page
 from simtorch.studies.reporting.measure import EE, Measure

@@ -9,20 +9,20 @@ from typing import Any
 import torch
 
 from simtorch.channels import fading
-from simtorch.design import coupling
-from simtorch.design.job import Job
-from simtorch.design.result import Result, curves, means, score
-from simtorch.design.search import cores, own_threads
 from simtorch.methods.alternating import MOST_SCA_STEPS
-from simtorch.methods.incumbent import Incumbent
-from simtorch.methods.solvers import Solvers
-from simtorch.methods.stages.fixed_phases import refine_precoder
+from simtorch.methods.downlink.fixed_phases import refine_precoder
+from simtorch.methods.downlink.incumbent import Incumbent
+from simtorch.methods.downlink.solvers import Solvers
 from simtorch.physics.transmitter import Transmitter
-from simtorch.precoding.chains import move_a_stream
+from simtorch.runs import coupling
+from simtorch.runs.job import Job
+from simtorch.runs.result import Result, curves, means, score
+from simtorch.runs.search import cores, own_threads
 from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.rules import BUDGET_KEYS, check_choices, resolve
 from simtorch.settings.schema import FIELDS
+from simtorch.shortcuts.chains import move_a_stream
 from simtorch.storage import names, run_folder
 from simtorch.storage.export import export
 

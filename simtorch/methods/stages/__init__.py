@@ -1,1 +1,0 @@
-"""Stages that several methods share: starting, selecting RF chains, quantising, and finishing."""

@@ -1,1 +1,0 @@
-"""The digital precoder: the SCA layer, duality, and the choice of RF chains."""

@@ -1,0 +1,1 @@
+"""What only the paper's problem allows: duality, the SCA step, RF-chain selection and the compiled kernel."""

@@ -1,0 +1,1 @@
+"""The paper's SCA step on the precoder."""
