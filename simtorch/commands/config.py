@@ -20,7 +20,7 @@ from simtorch.training.options import SECTIONS
 PARTS = tuple(parts.SECTIONS.values())  # what `hardware=` and `shifter=` say of a published part; no settings
 # The paper's sizes hold unless one of these gives them.
 _SIZED_BY = {
-    "N": ("data.path", "Nx", "Ny"),
+    "N": ("data.path", "Nx", "Ny", "aperture_cm"),
     "K": ("data.path", "user_positions_m"),
     "samples": ("data.path",),
 }

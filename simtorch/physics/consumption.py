@@ -103,6 +103,8 @@ class Consumption:
         whole = self(antenna_w, active, phases)
         silent = self(0 * antenna_w, active, phases)
         static = dataclasses.replace(self, pilot_share=0.0)(0 * antenna_w, 0 * active, phases)
+        if not self.code:  # idle RF chains count as chains
+            static = static - self.geometry.L * self.model.idle_w
         users_w = torch.full_like(static, 0.0 if self.code else self.model.users_w)
         station_w = static if self.code else torch.full_like(static, self.model.station_w)
         surface_w = (static - station_w - users_w).clamp(min=0)

@@ -26,7 +26,7 @@ class PowerModel(nn.Module):
     Attributes:
         station_w, users_w: The base station's static part, and all the users' devices.
         surface_w: All the meta-atoms or phase shifters, and their controller.
-        chain_w: One active RF chain.
+        chain_w, idle_w: One RF chain that is active, and one that is switched off.
         eta: The amplifiers' efficiency.
         driver_share: What drivers before the amplifiers put out, over the transmit power.
         states: Meta-atoms whose `consumption` depends on their phase, or None.
@@ -38,6 +38,7 @@ class PowerModel(nn.Module):
     users_w: float = DEFAULT_K * watts(Settings.Pue_dbm)
     surface_w: float = Settings.M * DEFAULT_N * watts(Settings.Pmeta_dbm) + watts(Settings.Pcontroller_dbm)
     chain_w: float = Settings.Prf_w
+    idle_w: float = Settings.Pidle_w
     eta: float = Settings.eta
     driver_share: float = 0.0
     states: Atoms | None = None
@@ -46,7 +47,7 @@ class PowerModel(nn.Module):
     wideband: bool = False
 
     def forward(self, antenna_w: Tensor, active: Tensor, phases: Tensor) -> Tensor:
-        """P_total = P_static + P_RF · (active RF chains) + (transmit power) / η, in W.
+        """P_total = P_static + P_RF · (active RF chains) + P_idle · (the others) + (transmit power) / η.
 
         Args:
             antenna_w: [..., L], each antenna's transmit power in W.
@@ -54,10 +55,11 @@ class PowerModel(nn.Module):
             phases: [..., M, N], in radians.
 
         Returns:
-            [...].
+            [...], in W.
         """
         amplifiers_w = antenna_w.sum(-1) * ((1 + self.driver_share) / self.eta)
-        consumed_w = self.static_w + self.chain_w * active + amplifiers_w
+        chains_w = self.idle_w * antenna_w.shape[-1] + (self.chain_w - self.idle_w) * active
+        consumed_w = self.static_w + chains_w + amplifiers_w
         if self.states is not None:
             consumed_w = consumed_w + self.states.consumption(phases).sum((-2, -1))
         return consumed_w
@@ -69,6 +71,7 @@ class PowerModel(nn.Module):
             "station_w": settings.Ps_w,
             "users_w": settings.size("K") * watts(settings.Pue_dbm),
             "chain_w": settings.Prf_w,
+            "idle_w": settings.Pidle_w,
             "eta": settings.eta,
             "total_limit_w": watts(settings.Pmax_dbm),
             "antenna_limit_w": watts(settings.Pl_dbm),

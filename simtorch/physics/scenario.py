@@ -95,7 +95,7 @@ class Scenario:
             power=power,
             K=K,
             bandwidth_hz=bandwidth_hz,
-            noise_w=watts(settings.noise_dbm_hz) * bandwidth_hz,
+            noise_w=watts(settings.noise_dbm_hz + settings.noise_figure_db) * bandwidth_hz,
             sinr_min=tuple(0.0 if db is None else 10 ** (db / 10) for db in minima_db),
             margin=10 ** (settings.sinr_margin_db / 10),
             objective="custom" if "objective" in code else str(settings.objective),

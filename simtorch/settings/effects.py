@@ -54,7 +54,8 @@ def of_front_end(settings: Settings) -> Idle:
 def of_channels(settings: Settings, drawn: bool) -> Idle:
     if not drawn:
         yield ("delay_spread_ns",), "on channels that are given"
-        if settings.subcarriers == 1 and not any(map(settings.applied, ("atom_response", "s_parameters"))):
+        in_hertz_or_cm = ("atom_response", "s_parameters", "aperture_cm")
+        if settings.subcarriers == 1 and not any(map(settings.applied, in_hertz_or_cm)):
             yield (
                 ("carrier_ghz",),
                 "on the design for given channels; it only scales the places in phases.csv",
@@ -93,11 +94,10 @@ def of_search(settings: Settings) -> Idle:
     if settings.user_sinr_min_db is not None:
         yield ("sinr_min_db",), "beside user_sinr_min_db"
     if settings.chains == settings.K:
-        yield _SELECTION, "with an RF chain for each user and none to spare"
+        yield (*_SELECTION, "Pidle_w"), "with an RF chain for each user and none to spare"
     diagonal = settings.precoder == "diagonal" or settings.method == "wave"
-    if not diagonal and (
-        settings.objective in ("se", "min_rate") or not (settings.Prf_w or settings.power_model)
-    ):
+    saves = settings.Prf_w > settings.Pidle_w or settings.power_model
+    if not diagonal and (settings.objective in ("se", "min_rate") or not saves):
         yield _SELECTION, "where switching an RF chain off cannot raise the objective"
     if not settings.rf_selection:
         yield _SELECTION[1:], "with rf_selection=false"

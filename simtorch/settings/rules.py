@@ -50,7 +50,7 @@ def resolve(settings: Settings, shape: tuple[int, ...] | None = None) -> Setting
         raise InputError(
             f"samples={settings.samples}, but there are only {S} realisations. Give at most {S}."
         )
-    Nx, Ny = _sides(N, settings.Nx, settings.Ny)
+    Nx, Ny = _sides(N, settings.Nx, settings.Ny) if settings.aperture_cm is None else _square(settings, N)
     budget = _STATISTICAL_BUDGET if settings.csi == "statistical" else method_config(settings.method).budget
     filled = {key: getattr(settings, key) or value for key, value in budget.items()}
     sizes = {"samples": settings.samples or S, "subcarriers": F, "K": K, "N": Nx * Ny, "Nx": Nx, "Ny": Ny}
@@ -161,7 +161,7 @@ def band_fault(settings: Settings) -> str | None:
 
 def essentials(settings: Settings) -> dict[str, Any]:
     """The settings that decide a result. A file counts by what it holds, and not by how it was found."""
-    aside = ("threads", "batch_size", "atom_response", "s_parameters")
+    aside = ("threads", "batch_size", "aperture_cm", "atom_response", "s_parameters")
     return {key: value for key, value in settings.to_dict().items() if key not in aside and "." not in key}
 
 
@@ -185,6 +185,11 @@ def _check_pairs(settings: Settings) -> None:
     for key in _changed(settings, ("atom_response", "reflection_db")):
         if settings.applied("element_gain_db") is not None:
             raise InputError(f"element_gain_db cannot honour {key}. Give the shifter's loss as loss_db.")
+    if settings.Pidle_w > settings.Prf_w:
+        raise InputError(
+            f"{_typed(settings, 'Pidle_w')} is above {_typed(settings, 'Prf_w')}: an RF chain would take "
+            "more off than on. Give at most that."
+        )
     if settings.engine == "kernel" and settings.device != "cpu":
         raise InputError(f"engine=kernel cannot honour {_typed(settings, 'device')}. Leave one out.")
     if settings.user_weights is not None and not any(settings.user_weights):
@@ -219,6 +224,21 @@ def _changed(settings: Settings, keys: Any) -> list[str]:
 
 def _typed(settings: Settings, key: str) -> str:
     return f"{key}={shown(settings.to_dict()[key])}"
+
+
+def _square(settings: Settings, N: int | None) -> tuple[int, int]:
+    """The sides of the layer that fills `aperture_cm`. Any other size that is known must agree."""
+    side, given = settings.cells_across(settings.aperture_cm or 0), _typed(settings, "aperture_cm")
+    widest = math.isqrt(limits.MAX_ATOMS)
+    if not 1 <= side <= widest:
+        raise InputError(
+            f"{given} holds {side} cells a side, each of {settings.pitch_cm:.3g} cm. "
+            f"Give a side that holds 1 to {widest}."
+        )
+    for key, known, own in (("N", N, side**2), ("Nx", settings.Nx, side), ("Ny", settings.Ny, side)):
+        if known not in (None, own):
+            raise InputError(f"{given} makes {key}={own}, but {key} is {known}. Leave aperture_cm out.")
+    return side, side
 
 
 def _sides(N: int | None, Nx: int | None, Ny: int | None) -> tuple[int, int]:

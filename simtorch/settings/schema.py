@@ -1,10 +1,13 @@
 """The settings of one run."""
 
 import dataclasses
+import math
 import pickle
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+from scipy.constants import speed_of_light
 
 from simtorch.settings import limits
 from simtorch.settings.configs import FRONT_ENDS, METHODS, PAPER, FrontEndConfig, front_end_config
@@ -39,6 +42,9 @@ class Settings:
     K: int | None = setting(None, f"Users: {DEFAULT_K}, or the file's", 1, limits.MAX_USERS)
     Nx: int | None = setting(None, "Meta-atoms along x: the root of N", 1, limits.MAX_ATOMS)
     Ny: int | None = setting(None, "Meta-atoms along y: the root of N", 1, limits.MAX_ATOMS)
+    aperture_cm: float | None = setting(
+        None, "In place of N: the side of a square, filled with whole cells", 1e-4, 1e6
+    )
     samples: int | None = setting(
         None, f"Realisations: {DEFAULT_SAMPLES}, or the file's", 1, limits.MAX_SAMPLES
     )
@@ -67,6 +73,7 @@ class Settings:
     Pue_dbm: float = setting(PAPER["Pue_dbm"], "Consumption of a user's device", -200, 90)
     Ps_w: float = setting(PAPER["Ps_w"], "Static consumption of the base station", 0, 1e6)
     Prf_w: float = setting(PAPER["Prf_w"], "Consumption of an active RF chain", 0, 1e6)
+    Pidle_w: float = setting(0.0, "Consumption of an RF chain that is switched off", 0, 1e6)
     eta: float = setting(PAPER["eta"], "Amplifier efficiency", 1e-3, 1)
     rf_threshold_w: float = setting(
         1e-4, "With selection, an RF chain below this power is switched off", 0, 1
@@ -77,6 +84,7 @@ class Settings:
     bandwidth_mhz: float = setting(PAPER["bandwidth_mhz"], "Bandwidth", 1e-6, 1e6)
     subcarriers: int | None = setting(None, "Equal sub-bands: 1, or the file's", 1, limits.MAX_SUBCARRIERS)
     noise_dbm_hz: float = setting(PAPER["noise_dbm_hz"], "Noise density", -250, 0)
+    noise_figure_db: float = setting(0.0, "The receivers' noise figure, added to the noise", 0, 100)
     thickness_wl: float = setting(
         PAPER["thickness_wl"], "From the antennas to the last layer, in wavelengths", 1e-2, 1e3
     )
@@ -210,6 +218,14 @@ class Settings:
         """The centres of the sub-bands, over the carrier."""
         F, width = self.subcarriers or 1, self.bandwidth_mhz / (1e3 * self.carrier_ghz)
         return tuple(1 + ((i + 0.5) / F - 0.5) * width for i in range(F))
+
+    @property
+    def pitch_cm(self) -> float:
+        return 100 * self.pitch_wl * speed_of_light / (self.carrier_ghz * 1e9)
+
+    def cells_across(self, side_cm: float) -> int:
+        """How many whole cells fit along one side of an aperture."""
+        return math.floor(side_cm / self.pitch_cm * (1 + 1e-9))  # an exact fit must survive rounding
 
     @property
     def front(self) -> FrontEndConfig:

@@ -101,7 +101,7 @@ end
 antenna_w = reshape(sum(sum(abs(precoder).^2, 4), 2), S, L);
 chains = max(K, sum(antenna_w > 0, 2));
 chains = chains + model.pilot_share * (L - chains);  % all of them listen to the pilots
-total_w = model.static_w + model.chain_w * chains ...
+total_w = model.static_w + model.chain_w * chains + model.idle_w * (L - chains) ...
     + sum(antenna_w, 2) * (1 + model.driver_share) / model.eta;
 if ~isempty(model.consumed_w)
     fprintf('This design has a power model of your own. Its consumption is taken as saved.\n');

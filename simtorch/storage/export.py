@@ -55,6 +55,7 @@ def _model(job: Job, result: Result) -> dict[str, object]:
         "pilot_share": scenario.pilot_share,
         "static_w": scenario.power.static_w,
         "chain_w": scenario.power.chain_w,
+        "idle_w": scenario.power.idle_w,
         "eta": scenario.power.eta,
         "driver_share": scenario.power.driver_share,
         "state_phases": np.array(states.knots) if states else [],

@@ -29,6 +29,7 @@ PROBLEM = {
     **{"Pmax_dbm": 20, "Pl_dbm": 20, "Pmeta_dbm": 20, "Pcontroller_dbm": 30, "Pue_dbm": 30},
     **{"Ps_w": 1, "Prf_w": 1, "eta": 0.3},
     **{"carrier_ghz": 10, "bandwidth_mhz": 20, "subcarriers": 3, "noise_dbm_hz": -170},
+    **{"noise_figure_db": 5, "aperture_cm": 2},
     **{"thickness_wl": 2, "gap_wl": 0.7, "feed_gap_wl": 0.9, "pitch_wl": 0.4, "atom_area_wl2": 0.1},
     **{"antenna_pitch_wl": 1, "antenna_layout": "grid", "antenna_positions_wl": [[0, 0], [1, 1], [2, 0]]},
     **{"propagation": "angular_spectrum", "passive": True},
@@ -53,6 +54,7 @@ SEARCH = {
 }
 # These say how a design is computed, or by what, and have tests of their own.
 MEANS = {"method", "engine", "device", "batch_size", "threads"}
+ONCE_A_CHAIN_IS_OFF = {"Pidle_w"}  # and so has tests of its own
 CONTEXTS = [
     {},
     {"M": 1, "feed_gap_wl": 0.3},
@@ -113,7 +115,7 @@ def idle(key, texts):
 
 
 def test_every_key_is_tried():
-    assert sorted([*PROBLEM, *SEARCH, *MEANS]) == sorted(FIELDS)
+    assert sorted([*PROBLEM, *SEARCH, *MEANS, *ONCE_A_CHAIN_IS_OFF]) == sorted(FIELDS)
 
 
 @pytest.mark.parametrize("context", CONTEXTS, ids=lambda context: " ".join(context))

@@ -37,6 +37,7 @@ CASES = {
     "phased": {"front_end": "phased_array", **ATOM},
     "phased_wide": {"front_end": "phased_array", **ATOM, **WIDE},
     "digital": {"front_end": "digital_array"},
+    "idle": {"Pidle_w": 0.1, "noise_figure_db": 7, "csi": "pilots", "pilot_slots": 700},
     "digital_wide": {"front_end": "digital_array", **WIDE},
     "reflecting": {"reflection_db": -6, **ATOM, "atom_states": "discrete"},
     "everything": {**THIN, **WIDE, **ATOM, "reflection_db": -10},

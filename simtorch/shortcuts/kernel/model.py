@@ -35,6 +35,8 @@ def model_of(scenario: Scenario, usual_w: float, unit: float, margin: float, tra
     if ee and power.states is not None:
         count = len(power.states.knots) if power.states.phases is None else _TABLE_POINTS
         state_w = power.states.consumption(torch.arange(count, dtype=torch.float64) * (TURN / count)).numpy()
+    switching_w = power.chain_w - power.idle_w
+    always_w = geometry.L * (power.idle_w + scenario.pilot_share * switching_w)  # of the RF chains
     return Model(
         M=geometry.M,
         N=geometry.N,
@@ -53,8 +55,8 @@ def model_of(scenario: Scenario, usual_w: float, unit: float, margin: float, tra
         weights=np.array(scenario.weights or (1,) * K, float),
         sinr_min=margin * np.array(scenario.sinr_min),
         fair=scenario.objective == "min_rate",
-        static=power.static_w + scenario.pilot_share * geometry.L * power.chain_w if ee else 1.0,
-        chain=(1 - scenario.pilot_share) * power.chain_w if ee else 0.0,
+        static=power.static_w + always_w if ee else 1.0,
+        chain=(1 - scenario.pilot_share) * switching_w if ee else 0.0,
         amplifier=usual_w * (1 + power.driver_share) / power.eta if ee else 0.0,
         total_limit=power.total_limit_w / usual_w,
         antenna_limit=power.antenna_limit_w / usual_w,

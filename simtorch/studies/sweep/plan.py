@@ -82,7 +82,7 @@ def plan(
         shared = {key: value for key, value in shared.items() if key in given or not key.endswith("gap_wl")}
     if "data.path" in given:
         shared, grid = _for_a_file(study, shared, grid, given)
-    if "data.path" in given or {"Nx", "Ny"} <= given.keys():  # N is the file's, or the product
+    if given.keys() & {"data.path", "aperture_cm"} or {"Nx", "Ny"} <= given.keys():  # these settle N
         shared["N"] = fixed.get("N")
         if "N" in grid:
             grid["N"] = [None]

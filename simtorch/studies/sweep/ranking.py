@@ -10,7 +10,7 @@ from simtorch.studies.reporting.measure import Measure
 from simtorch.studies.sweep.layer_map import Cell
 
 NEAR = 0.05  # of the best one's objective
-SIZES = ("M", "N", "Nx", "Ny")
+SIZES = ("M", "N", "Nx", "Ny", "aperture_cm")
 
 
 @dataclass(frozen=True)
