@@ -74,7 +74,7 @@ def test_a_class_and_a_config_make_a_method(here):
     for folder in ("simtorch", "configs"):
         shutil.copytree(ROOT / folder, here / folder)
     (here / "simtorch/methods/random_search.py").write_text(f"import torch\n{METHOD}")
-    (here / "configs/methods/random.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1])
+    (here / "configs/method/random.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1])
     run = "simtorch.optimize(method='random', samples=4, sinr_min_db=None)"
     script = f"import simtorch; print(*{run}.history['ee'])"
     printed = subprocess.run(

@@ -13,7 +13,7 @@ from simtorch.settings.errors import InputError
 from simtorch.settings.fields import typed
 from simtorch.settings.importing import large_imports
 from simtorch.settings.rules import check_early, check_given
-from simtorch.settings.schema import CODE_KEYS, FIELDS, Settings
+from simtorch.settings.schema import CODE_KEYS, FIELDS, Settings, is_setting
 from simtorch.storage import names
 from simtorch.storage.atomic import new_name
 from simtorch.training.options import SECTIONS, Options
@@ -89,7 +89,7 @@ def _plan(configs: list[Config], sweep: list[str] | None) -> list[tuple[Path, Se
             from simtorch.formats.scattering import file_sizes
 
             values |= file_sizes(values, config.given())
-        settings = Settings.from_dict({key: values[key] for key in FIELDS})
+        settings = Settings.from_dict({key: values[key] for key in values if is_setting(key)})
         default = parent if sweep else new_name(names.RUNS, settings.method)
         folder = Path(values["out"]).expanduser() if values["out"] else default
         folder = folder / sweep[position] if sweep else folder

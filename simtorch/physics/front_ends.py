@@ -1,4 +1,4 @@
-"""What stands between the RF chains and the aperture. Each has a config in `configs/front_ends/`."""
+"""What stands between the RF chains and the aperture. Each has a config in `configs/front_end/`."""
 
 import math
 import pkgutil

@@ -24,7 +24,7 @@ from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.refusals import refusal
 from simtorch.settings.rules import check_choices
-from simtorch.settings.schema import CODE_KEYS, OBJECTIVES, Settings
+from simtorch.settings.schema import CODE_KEYS, Settings, is_own_code
 from simtorch.settings.user_code import UserCode
 from simtorch.shortcuts.engine_choice import wants_kernel
 
@@ -152,7 +152,7 @@ def named_again(
         result: Of a finished run.
     """
     for key in CODE_KEYS:
-        if key in job.code and given.get(key) in (None, *OBJECTIVES):
+        if key in job.code and not is_own_code(key, given.get(key)):
             raise job.code[key].not_named()
         if key not in job.code and given.get(key, own := getattr(job.settings, key)) != own:
             raise InputError(f"{key}={shown(given[key])}, but the run has {key}={shown(own)}. Leave it out.")

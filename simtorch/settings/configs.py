@@ -14,14 +14,15 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds configs/ inside the package; a checkout holds it beside the package.
 CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 PAPER = yaml.safe_load((CONFIGS / "train.yaml").read_text("utf-8"))  # the defaults that are the paper's
-METHODS = tuple(sorted(path.stem for path in (CONFIGS / "methods").glob("*.yaml")))
+METHODS = tuple(sorted(path.stem for path in (CONFIGS / "method").glob("*.yaml")))
+PROBLEMS = tuple(sorted(path.stem for path in (CONFIGS / "problem").glob("*.yaml")))
 # The stack first: it is the default, and the arrays are set beside it.
-FRONT_ENDS = ("sim", *sorted({path.stem for path in (CONFIGS / "front_ends").glob("*.yaml")} - {"sim"})[::-1])
+FRONT_ENDS = ("sim", *sorted({path.stem for path in (CONFIGS / "front_end").glob("*.yaml")} - {"sim"})[::-1])
 
 
 @dataclass(frozen=True)
 class MethodConfig:
-    """A file of `configs/methods/`.
+    """A file of `configs/method/`.
 
     Args:
         solver: The dotted name of its `Method` class.
@@ -39,7 +40,7 @@ class MethodConfig:
 
 @dataclass(frozen=True)
 class FrontEndConfig:
-    """A file of `configs/front_ends/`: what can be known of a front end before torch is loaded.
+    """A file of `configs/front_end/`: what can be known of a front end before torch is loaded.
 
     Args:
         model: The dotted name of its `FrontEnd` class, which has its matrices and its consumption.
@@ -63,12 +64,18 @@ class FrontEndConfig:
 
 @functools.cache
 def front_end_config(front_end: str) -> FrontEndConfig:
-    return FrontEndConfig(**_read("front_ends", front_end))
+    return FrontEndConfig(**_read("front_end", front_end))
 
 
 @functools.cache
 def method_config(method: str) -> MethodConfig:
-    return MethodConfig(**_read("methods", method))
+    return MethodConfig(**_read("method", method))
+
+
+@functools.cache
+def problem_target(problem: str) -> str:
+    """The dotted name of a built-in problem's class."""
+    return _read("problem", problem)["_target_"]
 
 
 def cache_folder() -> Path | None:

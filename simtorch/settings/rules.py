@@ -162,7 +162,8 @@ def band_fault(settings: Settings) -> str | None:
 def essentials(settings: Settings) -> dict[str, Any]:
     """The settings that decide a result. A file counts by what it holds, and not by how it was found."""
     aside = ("threads", "batch_size", "aperture_cm", "atom_response", "s_parameters")
-    return {key: value for key, value in settings.to_dict().items() if key not in aside and "." not in key}
+    values = settings.to_dict()
+    return {key: values[key] for key in values if key not in aside and not key.startswith("data.")}
 
 
 def check_not_drawn(settings: Settings) -> None:

@@ -9,8 +9,8 @@ from typing import Any
 
 from scipy.constants import speed_of_light
 
-from simtorch.settings import limits
-from simtorch.settings.configs import FRONT_ENDS, METHODS, PAPER, FrontEndConfig, front_end_config
+from simtorch.settings import limits, problem_keys
+from simtorch.settings.configs import FRONT_ENDS, METHODS, PAPER, PROBLEMS, FrontEndConfig, front_end_config
 from simtorch.settings.data import DataSettings
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import check_fields, check_keys, setting, typed
@@ -50,6 +50,8 @@ class Settings:
     )
     seed: int = setting(0, "Realisation i depends on this and on i alone", 0, 2**63 - 1)
 
+    problem: Code = setting("downlink", "What is designed: my_file.py:Name, or built in", choices=PROBLEMS)
+    problem_keys: tuple[tuple[str, Any], ...] = ()  # each `problem.NAME`, by NAME
     method: str = setting("adam", "How the design is found", choices=METHODS)
     objective: Code = setting("ee", "What is maximised: my_file.py:name, or built in", choices=OBJECTIVES)
     user_weights: tuple[float, ...] | None = setting(None, "K weights on the rates in ee and se", 0, 1e6)
@@ -165,6 +167,9 @@ class Settings:
     patience: int = setting(4, "With csi=statistical, stop after this many rounds without gain", 1, 10_000)
 
     engine: str = setting("auto", "What gives the gradients", choices=("auto", "torch", "kernel"))
+    shortcuts: bool = setting(
+        True, "Use the downlink's duality, SCA step, RF selection and kernel"
+    )
     device: str = setting("cpu", "Where the torch engine runs, such as cuda:0")
     starts: int | None = setting(None, "Random starts a realisation: the method's own", 1, 1024)
     rounds: int | None = setting(None, "The most rounds: the method's own", 1, 10_000)
@@ -196,22 +201,25 @@ class Settings:
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Settings":
         """From keys as they are typed: `{"M": 3, "data.path": "h.mat"}`."""
-        check_keys(values, FIELDS)
-        data = {key.removeprefix("data."): values[key] for key in values if key.startswith("data.")}
-        rest = {key: values[key] for key in values if not key.startswith("data.")}
-        return cls(**rest, data=DataSettings(**data))
+        check_keys((key for key in values if not is_setting(key)), FIELDS)
+        plain = {key: values[key] for key in values if "." not in key}
+        data = DataSettings(**_section(values, "data."))
+        own = sorted(_section(values, problem_keys.PREFIX).items())
+        of_problem = tuple((name, problem_keys.frozen(name, value)) for name, value in own)
+        return cls(**plain, data=data, problem_keys=of_problem)
 
     def to_dict(self) -> dict[str, Any]:
         values = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
         data = dataclasses.asdict(values.pop("data"))
-        return values | {f"data.{key}": value for key, value in data.items()}
+        of_problem = {problem_keys.PREFIX + name: value for name, value in values.pop("problem_keys")}
+        return values | {f"data.{key}": value for key, value in data.items()} | of_problem
 
     def replace(self, changes: Mapping[str, Any]) -> "Settings":
         return self.from_dict({**self.to_dict(), **changes})
 
     def changed(self) -> dict[str, Any]:
         """The keys that differ from their defaults."""
-        return {key: value for key, value in self.to_dict().items() if value != FIELDS[key].default}
+        return without_defaults(self.to_dict())
 
     @property
     def frequencies(self) -> tuple[float, ...]:
@@ -262,7 +270,7 @@ class Settings:
         return value
 
 
-FIELDS = {item.name: item for item in dataclasses.fields(Settings) if item.name != "data"} | {
+FIELDS = {item.name: item for item in dataclasses.fields(Settings) if item.metadata} | {
     f"data.{item.name}": item for item in dataclasses.fields(DataSettings)
 }
 LIST_KEYS = (
@@ -272,4 +280,24 @@ LIST_KEYS = (
     "user_sinr_min_db",
     "Pstates_mw",
 )  # not sweeps
-CODE_KEYS = ("stack", "objective", "power_model")
+CODE_KEYS = ("stack", "objective", "power_model", "problem")
+
+
+def is_setting(key: str) -> bool:
+    """Whether `Settings` takes this key. Any `problem.NAME` counts, since only the problem knows its own."""
+    name = str(key).removeprefix(problem_keys.PREFIX)
+    return key in FIELDS or (name != key and name.isidentifier())
+
+
+def is_own_code(key: str, value: Any) -> bool:
+    """Whether one of `CODE_KEYS` has a value that is not built in."""
+    return value not in (None, *FIELDS[key].metadata["choices"])
+
+
+def without_defaults(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A problem's own keys are all kept."""
+    return {key: value for key, value in values.items() if key not in FIELDS or value != FIELDS[key].default}
+
+
+def _section(values: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {key.removeprefix(prefix): value for key, value in values.items() if key.startswith(prefix)}

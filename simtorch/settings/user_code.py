@@ -13,7 +13,7 @@ from typing import Any
 
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import typed
-from simtorch.settings.schema import CODE_KEYS, OBJECTIVES, Code, Settings
+from simtorch.settings.schema import CODE_KEYS, Code, Settings, is_own_code
 from simtorch.settings.user_modules import UserModules, installed
 
 
@@ -65,9 +65,7 @@ def named(settings: Settings) -> dict[str, UserCode]:
     values = {key: getattr(settings, key) for key in CODE_KEYS}
     if not settings.reads("stack"):
         values["stack"] = None
-    return {
-        key: UserCode(key, typed(value)) for key, value in values.items() if value not in (None, *OBJECTIVES)
-    }
+    return {key: UserCode(key, typed(value)) for key, value in values.items() if is_own_code(key, value)}
 
 
 def load_all(settings: Settings) -> dict[str, UserCode]:

@@ -26,7 +26,7 @@ def solved_by() -> str:
         path.relative_to(_PACKAGE).as_posix(): path for each in _DECIDING for path in _PACKAGE.glob(each)
     }
     files |= {
-        path.name: path for group in ("methods", "front_ends") for path in CONFIGS.glob(f"{group}/*.yaml")
+        path.name: path for group in ("method", "front_end") for path in CONFIGS.glob(f"{group}/*.yaml")
     }
     digest = hashlib.sha256()
     for name in sorted(files):

@@ -18,7 +18,7 @@ from simtorch.runs.solving import solve
 from simtorch.settings.data import DataSettings
 from simtorch.settings.errors import InputError
 from simtorch.settings.rules import essentials
-from simtorch.settings.schema import FIELDS, Settings
+from simtorch.settings.schema import Settings, without_defaults
 from simtorch.storage import names, run_folder
 from simtorch.storage.atomic import exclusive
 from simtorch.studies.outcomes import Outcome, by_other_code, label
@@ -118,7 +118,7 @@ def deciding(job: Job) -> dict[str, Any]:
 
 def fingerprint(job: Job) -> str:
     """Defaults are left out of it, so that a setting which a later release adds does not change it."""
-    changed = {key: value for key, value in deciding(job).items() if value != FIELDS[key].default}
+    changed = without_defaults(deciding(job))
     digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode())
     if job.settings.data.path is not None:
         digest.update(b"channels" + job.channels.astype("<c16").tobytes())

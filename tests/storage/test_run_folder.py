@@ -102,6 +102,6 @@ def test_what_solved_a_result_follows_the_deciding_source_alone(here, monkeypatc
     assert after("studies/reporting/page.py", lambda text: text + b"x = 1\n") == own
     assert after("physics/power.py", lambda text: text.replace(b"\n", b"\r\n")) == own
     later = [
-        after(name, lambda text: text + b"#\n") for name in ("physics/power.py", "configs/methods/pga.yaml")
+        after(name, lambda text: text + b"#\n") for name in ("physics/power.py", "configs/method/pga.yaml")
     ]
     assert len({own, *later}) == 3
