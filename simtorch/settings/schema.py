@@ -167,9 +167,7 @@ class Settings:
     patience: int = setting(4, "With csi=statistical, stop after this many rounds without gain", 1, 10_000)
 
     engine: str = setting("auto", "What gives the gradients", choices=("auto", "torch", "kernel"))
-    shortcuts: bool = setting(
-        True, "Use the downlink's duality, SCA step, RF selection and kernel"
-    )
+    shortcuts: bool = setting(True, "Use the downlink's duality, SCA step, RF selection and kernel")
     device: str = setting("cpu", "Where the torch engine runs, such as cuda:0")
     starts: int | None = setting(None, "Random starts a realisation: the method's own", 1, 1024)
     rounds: int | None = setting(None, "The most rounds: the method's own", 1, 10_000)
