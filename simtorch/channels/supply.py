@@ -53,6 +53,8 @@ def realisations(
     """Those for the results; with csi=statistical, then those for training and for validation."""
     S = settings.size("samples")
     draw = functools.partial(fading.draw, settings, scattering=scattering)
+    if given is not None and scattering is not None and settings.data.at_face:
+        given = fading.at_face(given, settings, scattering)
     results = draw(S) if given is None else given[:S]
     if settings.csi != "statistical":
         return [results]

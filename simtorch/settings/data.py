@@ -21,6 +21,7 @@ class DataSettings:
     fft_size: int | None = setting(
         None, "deepmimo: the total of subcarriers simulated; 512 if null", 1, 2**20
     )
+    at_face: bool = setting(False, "The file is of the scalar model: give it a coupled face's correlation")
 
     def __post_init__(self) -> None:
         check_fields(self, "data.")

@@ -88,6 +88,7 @@ def check_choices(settings: Settings) -> None:
         (("user_weights",), settings.objective in ("ee", "se"), "objective=ee or se"),
         (("Pstates_mw",), settings.phase_bits or not settings.reads("Pstates_mw"), "phase_bits"),
         (("s_parameters",), settings.propagation == "multiport", "propagation=multiport"),
+        (("data.at_face",), settings.coupled, "a coupled stack, such as propagation=dipoles"),
         (("k_factor_db",), settings.channel == "rician", "channel=rician"),
         ([key for key in FIELDS if key.startswith("data.")], settings.data.path is not None, "data.path"),
     ]

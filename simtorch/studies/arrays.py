@@ -25,6 +25,7 @@ _STACKS_OWN = (
     "atom_conjugate",
     "atom_parameter",
     "atom_states",
+    "data.at_face",
 )
 
 

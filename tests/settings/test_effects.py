@@ -46,6 +46,7 @@ PROBLEM = {
     **{"csi": "imperfect", "csi_error_db": -10, "train_samples": 3},
     **{"data.path": "other.npz", "data.key": "second", "data.axes": "SNK", "data.conjugate": True},
     **{"data.subcarrier": 1, "data.rx_antenna": 1, "data.transmitter": 1, "data.fft_size": 4},
+    "data.at_face": True,
 }
 SEARCH = {
     **{"starts": 3, "rounds": 1, "steps": 1, "tolerance": 0.9, "learning_rate": 0.01},
