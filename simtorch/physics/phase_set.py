@@ -40,6 +40,11 @@ class PhaseSet:
             return phases.new_tensor(self.states)[(index + (into > width / 2)) % len(self.states)]
         return wrap(torch.where(into < width, start + width * (into > width / 2), phases))
 
+    def rounded(self, phases: Tensor) -> Tensor:
+        """The value of `nearest`, with the gradient passed straight through."""
+        fixed = phases.detach()
+        return self.nearest(fixed) + (phases - fixed)
+
     def gap_penalty(self, phases: Tensor) -> Tensor:
         """A bump over each gap, (w / 2π)² (1 − cos(2π u / w)) at u into a width w."""
         _, _, width, into = self._locate(phases)

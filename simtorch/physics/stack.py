@@ -182,5 +182,5 @@ class SIMStack(PhaseStack):
 def _twin(module: AnyModule) -> AnyModule:
     """A shallow copy whose parameters, buffers and submodules can be replaced without touching the first."""
     twin = copy.copy(module)
-    vars(twin).update({name: dict(vars(module)[name]) for name in ("_parameters", "_buffers", "_modules")})
+    vars(twin).update({name: held.copy() for name, held in vars(module).items() if isinstance(held, dict)})
     return twin

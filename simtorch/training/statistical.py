@@ -119,7 +119,7 @@ class StatisticalModule(RoundsModule):
     def _phases(self) -> Tensor:
         """On those that the device has, with the gradient passed straight through the rounding."""
         phases = self.stack.phases
-        return self.scenario.phase_set.nearest(phases.detach()) + (phases - phases.detach())
+        return self.scenario.phase_set.rounded(phases)
 
     def _effective(self, channels: Tensor, phases: Tensor) -> Tensor:
         return self.passing(channels.to(self.settings.device), phases.to(self.settings.device)).cpu()

@@ -140,6 +140,8 @@ def test_the_nearest_phase_that_a_device_reaches():
     phases = torch.tensor([0.0, 0.9, 3.0, 5.2, -0.1], dtype=torch.float64)
     limited = PhaseSet.of(Atoms(gaps=((5.0, 2 * math.pi - 4),)), None)
     assert limited.nearest(phases).tolist() == pytest.approx([1, 1, 3, 5, 1])
+    assert torch.equal(limited.rounded(phases), limited.nearest(phases))
+    assert torch.equal(torch.func.grad(lambda x: limited.rounded(x).sum())(phases), torch.ones_like(phases))
     assert (limited.gap_penalty(phases) > 0).tolist() == [True, True, False, True, True]
     assert PhaseSet.of(Atoms(phases=(1.0, 2.0, 5.0), discrete=True), 3).nearest(phases).tolist() == [
         1,

@@ -1,0 +1,25 @@
+"""A stack is made of torch's own operations, so torch's transforms work on it."""
+
+import pytest
+import torch
+
+from simtorch import make_scenario
+
+
+@pytest.fixture
+def gain():
+    stack, channels = make_scenario(N=4, M=2, K=2, L=2).stack(), torch.randn(2, 4, dtype=torch.cdouble)
+    return lambda phases: stack(channels, phases).abs().square().sum()
+
+
+def test_torch_func_gives_the_slopes_of_finite_differences(gain):
+    phases, way = torch.rand(2, 3, 2, 4, dtype=torch.float64)
+    slopes = torch.func.vmap(torch.func.grad(gain))(phases)
+    difference = (gain(phases + 1e-6 * way) - gain(phases - 1e-6 * way)) / 2e-6
+    assert float((slopes * way).sum()) == pytest.approx(float(difference), rel=1e-5)
+
+
+def test_a_stack_compiles(gain):
+    phases = torch.rand(2, 4, dtype=torch.float64, requires_grad=True)
+    compiled = torch.compile(gain, backend="aot_eager")
+    torch.testing.assert_close(*(torch.autograd.grad(each(phases), phases) for each in (compiled, gain)))
