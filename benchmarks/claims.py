@@ -20,6 +20,7 @@ import numpy as np
 
 import simtorch
 from simtorch.methods import pga
+from simtorch.settings.schema import Settings
 from simtorch.studies.reporting.intervals import gain, interval
 from simtorch.studies.reporting.tables import share, with_interval
 
@@ -40,16 +41,16 @@ def pga_rules(hasty: bool, stiff: bool) -> Iterator[None]:
         hasty: The ascent ends at the first step that gains less than `tolerance`, as the paper prints it.
         stiff: A step that would cross a minimum SINR is shortened, and does not slide along it.
     """
-    prepare = pga.GradientAscent.phase_step
+    ascent = pga.Ascent
 
-    def hastily(self: pga.GradientAscent, rows: Any) -> None:
-        prepare(self, rows)
-        assert self.ascent is not None
-        self.ascent.tolerance = self.settings.tolerance
+    def hastily(*arguments: Any) -> pga.Ascent:
+        hasty_ascent = ascent(*arguments)
+        hasty_ascent.tolerance = Settings.tolerance
+        return hasty_ascent
 
     with contextlib.ExitStack() as patches:
         if hasty:
-            patches.enter_context(mock.patch.object(pga.GradientAscent, "phase_step", hastily))
+            patches.enter_context(mock.patch.object(pga, "Ascent", hastily))
         if stiff:
             patches.enter_context(mock.patch.object(pga, "project", lambda step, *_: step))
         yield

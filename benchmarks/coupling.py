@@ -14,7 +14,7 @@ import torch
 
 import simtorch
 from simtorch.methods.downlink.starts import random_starts
-from simtorch.runs.search import own_threads
+from simtorch.runs.threads import own_threads
 from simtorch.shortcuts.engine import Engine
 from simtorch.shortcuts.loss import Goal
 from simtorch.studies.reporting.tables import Table, as_text

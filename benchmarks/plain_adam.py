@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 import simtorch
-from simtorch.runs.search import own_threads
+from simtorch.runs.threads import own_threads
 
 _STARTS, _STEPS = 4, 1500
 _PHASE_RATE, _PRECODER_RATE = 0.4, 0.01  # in radians and √W; both fall to 0 on a cosine

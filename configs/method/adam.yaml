@@ -1,4 +1,4 @@
 # Adam on the phases and the precoder, with an SCA step after every `steps` of its own.
-solver: simtorch.methods.downlink.adam.Adam
+solver: simtorch.methods.downlink.adam.DownlinkAdam
 budget: {starts: 16, rounds: 24, steps: 50}
 refuses: [engine=kernel]

@@ -1,12 +1,14 @@
 """The paper's Algorithm 1: the SCA step on the precoder and a step on the phases, in turn."""
 
+from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from simtorch.methods.downlink.method import Method
+from simtorch.methods.downlink.base import DownlinkMethod
 from simtorch.methods.downlink.starts import least_shortfall, random_starts, reach_qos
+from simtorch.methods.method import Stage
 from simtorch.physics.atoms import wrap
 from simtorch.physics.transmitter import Transmitter
 from simtorch.shortcuts.candidates import Candidates
@@ -15,7 +17,7 @@ from simtorch.shortcuts.chains import has_choice, move_a_stream
 MOST_SCA_STEPS = 30  # the paper sets no limit; the tolerance nearly always ends the loop first
 
 
-class Alternating(Method):
+class Alternating(DownlinkMethod):
     """Round 0 finds a feasible start. Each start of each realisation then stops on its own.
 
     Attributes:
@@ -35,14 +37,15 @@ class Alternating(Method):
         self.register_buffer("keys", torch.zeros(len(owners), dtype=torch.float64))
         self.register_buffer("moving", torch.zeros(len(owners), dtype=torch.bool))
 
-    def start_round(self, number: int) -> None:
-        if number == 0:
-            drawn = random_starts(self.engine, self.channels, self.generators(number), self.starts)
-            self.begin_at(*self.feasible_start(self.engine.to_downlink(drawn, self.channels)))
-        else:
-            rows = self.moving.nonzero()[:, 0]
-            self.precoder_step(rows)
-            self.phase_step(rows)
+    def stages(self) -> list[Stage]:
+        if self.number == 0:
+            return [self.start_at_random, self.stopping_rule]
+        rows = self.moving.nonzero()[:, 0]
+        return [partial(self.precoder_step, rows), partial(self.phase_step, rows), self.stopping_rule]
+
+    def start_at_random(self) -> None:
+        drawn = random_starts(self.engine, self.channels, self.generators(0), self.starts)
+        self.begin_at(*self.feasible_start(self.engine.to_downlink(drawn, self.channels)))
 
     def precoder_step(self, rows: Tensor) -> None:
         """SCA to convergence, for fixed phases."""
@@ -59,13 +62,13 @@ class Alternating(Method):
         """Better phases for a fixed precoder, which lose no minimum SINR that was met."""
         raise NotImplementedError
 
-    def end_round(self, number: int) -> None:
-        """The stopping rule: a design ends once a round changes its objective by less than the tolerance."""
+    def stopping_rule(self) -> None:
+        """A design ends once a round changes its objective by less than the tolerance."""
         sca: Any = self.solvers.sca
         self.iterate.stack.set_phases(phases := wrap(self.iterate.stack.phases))
         designs = (each.unflatten(0, (-1, self.starts)) for each in (phases, self.iterate.precoder))
         keys = self.best.keep_best(*designs).flatten()
-        if number:
+        if self.number:
             self.moving &= (keys - self.keys).abs() > self.settings.tolerance * sca.scale(keys)
         self.keys, self.done = keys, ~self.moving.view(-1, self.starts).any(1)
 

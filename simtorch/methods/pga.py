@@ -1,6 +1,5 @@
 """The paper's Hybrid-PGA: projected gradient ascent on the sum rate."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import torch
@@ -22,50 +21,35 @@ _FEWEST_GAINING = 0.75  # of the designs in an ascent; below this, those that ha
 
 
 class GradientAscent(Alternating):
-    """All phases move at once, by an Armijo step. Each design has its own step size and stopping.
-
-    Attributes:
-        stack: During a round, the phases of the designs that still move. They are in double precision,
-            since on a strong link a step can be as small as the rounding of a single.
-    """
+    """All phases move at once, by an Armijo step. Each design has its own step size and stopping."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         layers = [layer.phases for layer in self.iterate.stack.layers]
         self.optimizer = ArmijoPGA(layers, self.settings.pga_step, self.settings.pga_decay)
-        self.ascent: Ascent | None = None
 
     def phase_step(self, rows: Tensor) -> None:
-        """Sets up the ascent that the optimiser's steps then take."""
+        ascent = self._ascent(rows)
+        for _ in range(self.settings.size("steps")):
+            self.step(ascent.loss, line_search=ascent)
+            if int(ascent.gaining.sum()) < _FEWEST_GAINING * len(rows):
+                if not ascent.gaining.any():
+                    break
+                self.iterate.stack.set_phases(ascent.trained.phases, rows)
+                rows = rows[ascent.gaining]
+                ascent = self._ascent(rows)
+        self.iterate.stack.set_phases(ascent.trained.phases, rows)
+        hand_over(self.optimizer, [layer.phases for layer in self.iterate.stack.layers])
+
+    def _ascent(self, rows: Tensor) -> "Ascent":
+        """Gives the optimiser these designs' phases. They are in double precision, since on a strong link a
+        step can be as small as the rounding of a single."""
         channels, phases, precoder = self.designs(rows)
-        self._rows, self.stack = rows, self.iterate.stack.holding(phases)
-        hand_over(self.optimizer, [layer.phases for layer in self.stack.layers])
+        stack = self.iterate.stack.holding(phases)
+        hand_over(self.optimizer, [layer.phases for layer in stack.layers])
         # At this gain a whole round of steps would gain less than the stopping rule asks.
         tolerance = self.settings.tolerance / self.settings.size("steps")
-        self.ascent = Ascent(self.engine, self.stack, channels, precoder, tolerance)
-
-    def steps(self) -> Iterator[dict[str, Any]]:
-        for _ in range(self.settings.size("steps")):
-            if self.ascent is None:
-                return
-            yield {"line_search": self.ascent}
-            if int((gaining := self.ascent.gaining).sum()) < _FEWEST_GAINING * len(gaining):
-                self._leave_ascent()
-                if gaining.any():
-                    with torch.no_grad():
-                        self.phase_step(self._rows[gaining])
-        self._leave_ascent()
-
-    def loss(self) -> Tensor:
-        assert self.ascent is not None
-        return self.ascent.loss()
-
-    def _leave_ascent(self) -> None:
-        if self.ascent is not None:
-            self.iterate.stack.set_phases(self.stack.phases, self._rows)
-            hand_over(self.optimizer, [layer.phases for layer in self.iterate.stack.layers])
-            self.ascent = None
-            del self.stack
+        return Ascent(self.engine, stack, channels, precoder, tolerance)
 
 
 class Ascent:

@@ -12,18 +12,20 @@ from simtorch.channels import prior
 from simtorch.channels.pilots import Links, Pilots, Stages
 from simtorch.methods.downlink.fixed_phases import refine_precoder
 from simtorch.methods.downlink.robust import discounted, robust_precoder
+from simtorch.methods.method import Batch
 from simtorch.physics.transmitter import Transmitter
+from simtorch.runs.downlink_search import DownlinkSearch
 from simtorch.runs.job import Job
 from simtorch.runs.result import Result, phase_errors
-from simtorch.runs.search import Search, cores, own_threads
 from simtorch.runs.slots import DRAWS, choose_stages, expected
+from simtorch.runs.threads import cores, own_threads
 from simtorch.settings.pilots import check_storable, share
 from simtorch.settings.seeds import Stream
 from simtorch.shortcuts.engine import Engine
 from simtorch.shortcuts.engine_choice import choose
 
 
-class PilotedSearch(Search):
+class PilotedSearch(DownlinkSearch):
     """The method designs on the first stage's estimate. The second stage then refines only the precoder.
 
     Args:
@@ -55,16 +57,17 @@ class PilotedSearch(Search):
         self.seconds += seconds
         self._refined: tuple[Tensor, Transmitter, np.ndarray] | None = None
 
-    def known_channels(self) -> Tensor:
-        return self._expected
+    def batch(self, rows: slice) -> Batch:
+        return {"channels": self._expected[rows]}
 
     def final(self) -> Transmitter:
         return self._second_stage()[0]
 
     def result(self) -> Result:
-        with self.timed():
-            estimates = self._second_stage()[1]
-        return dataclasses.replace(super().result(), pilot_stages=self.stages, channel_estimates=estimates)
+        result = super().result()
+        return dataclasses.replace(
+            result, pilot_stages=self.stages, channel_estimates=self._second_stage()[1]
+        )
 
     @torch.no_grad()
     def _second_stage(self) -> tuple[Transmitter, np.ndarray]:

@@ -174,4 +174,4 @@ def means(scores: dict[str, np.ndarray]) -> dict[str, float]:
 
 
 def curves(history: list[dict[str, float]]) -> dict[str, np.ndarray]:
-    return {key: np.array([entry[key] for entry in history]) for key in history[0]}
+    return {key: np.array([entry[key] for entry in history]) for key in history[0] if key in history[-1]}

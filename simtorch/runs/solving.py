@@ -1,11 +1,8 @@
 """Solving a job with no Lightning and no files."""
 
-import functools
 from collections.abc import Callable
 
-from torch import Tensor
-
-from simtorch.methods.downlink.method import Method
+from simtorch.runs.downlink_search import DownlinkSearch
 from simtorch.runs.job import Job
 from simtorch.runs.piloted import PilotedSearch
 from simtorch.runs.result import Result
@@ -13,23 +10,15 @@ from simtorch.runs.search import Search
 
 
 def search_of(job: Job, tell: Callable[[str], None] = lambda _: None) -> Search:
-    return (PilotedSearch if job.settings.csi == "pilots" else Search)(job, tell)
+    return (PilotedSearch if job.settings.csi == "pilots" else DownlinkSearch)(job, tell)
 
 
 def solve(job: Job, show: Callable[[dict[str, float]], None] = lambda _: None) -> Result:
-    """The same rounds as in a run. `show` gets each one's means."""
-
-    def loss_and_gradient(method: Method) -> Tensor:
-        method.optimizer.zero_grad()
-        (loss := method.loss()).sum().backward()
-        return loss
-
+    """What Lightning's epochs do in a run. `show` gets each round's means."""
     search = search_of(job)
     while not search.stopped:
-        for method in (each for each in search.methods if not each.done.all()):
-            with search.round(method):
-                for options in method.steps():
-                    method.optimizer.step(functools.partial(loss_and_gradient, method), **options)
+        for index, batch in enumerate(search.batches()):
+            search.train_on(batch, index)
         search.end_round()
         show(search.history[-1])
     return search.result()

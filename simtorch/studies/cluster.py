@@ -8,7 +8,7 @@ from pathlib import Path
 
 import submitit
 
-from simtorch.runs.search import cores
+from simtorch.runs.threads import cores
 from simtorch.settings.errors import InputError
 from simtorch.settings.launch import Launch
 from simtorch.studies.points import Point, load

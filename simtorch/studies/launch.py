@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from simtorch.runs.search import cores
+from simtorch.runs.threads import cores
 from simtorch.settings.launch import Launch
 from simtorch.studies.points import Point, load
 from simtorch.studies.workers import Workers

@@ -1,12 +1,13 @@
 """What one epoch, which is one round, is made of."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import torch
 from lightning import LightningDataModule
 from torch.utils.data import DataLoader, Sampler, TensorDataset
 
+from simtorch.methods.method import Batch
 from simtorch.runs.job import Job
 from simtorch.settings.seeds import Stream, generator
 
@@ -14,14 +15,14 @@ _MINIBATCH = 16
 
 
 class Realisations(LightningDataModule):
-    """The position of every batch once. A batch's channels stay with its method, as its parameters do."""
+    """Every realisation once. The batches are the same in each round, since each has its own parameters."""
 
-    def __init__(self, batches: int) -> None:
+    def __init__(self, batches: Sequence[Batch]) -> None:
         super().__init__()
-        self.positions: Any = range(batches)
+        self.batches: Any = batches
 
     def train_dataloader(self) -> DataLoader:
-        return DataLoader(self.positions, batch_size=None)
+        return DataLoader(self.batches, batch_size=None)
 
 
 class Fading(LightningDataModule):

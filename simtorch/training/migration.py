@@ -4,19 +4,19 @@ import torch
 from torch import Tensor
 
 from simtorch.methods.alternating import Alternating
-from simtorch.methods.downlink.adam import Adam
+from simtorch.methods.downlink.adam import DownlinkAdam
 from simtorch.methods.downlink.array import ChainSearch
-from simtorch.runs.search import Search
+from simtorch.runs.downlink_search import DownlinkSearch
 
 
 @torch.no_grad()
-def restore(search: Search, states: list[dict], rounds_done: int) -> None:
+def restore(search: DownlinkSearch, states: list[dict], rounds_done: int) -> None:
     """The best designs are ranked again, by the present model."""
     search.split([len(state["done"]) for state in states])
     for method, state in zip(search.methods, states, strict=True):
         method.best.keep_best(state["phases"].unsqueeze(1), state["precoder"].unsqueeze(1))
         method.done, extra = state["done"], state["extra"]
-        if isinstance(method, Adam):
+        if isinstance(method, DownlinkAdam):
             _restore_adam(method, extra, rounds_done)
         elif isinstance(method, Alternating):
             method.begin_at(extra["phases"], extra["precoder"], extra["moving"])
@@ -25,7 +25,7 @@ def restore(search: Search, states: list[dict], rounds_done: int) -> None:
             method.idle = extra["idle"]
 
 
-def _restore_adam(method: Adam, extra: dict[str, Tensor], rounds_done: int) -> None:
+def _restore_adam(method: DownlinkAdam, extra: dict[str, Tensor], rounds_done: int) -> None:
     """Adam starts with new moments."""
     scenario, geometry, late = method.scenario, method.scenario.geometry, rounds_done > method.early_rounds
     candidates = method.candidates[:, : method.survivors(rounds_done - 1)]

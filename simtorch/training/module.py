@@ -1,15 +1,14 @@
 """The LightningModule for designs that know their channel."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from lightning import LightningDataModule
 from torch import Tensor
 
 from simtorch.channels.pilots import Stages
-from simtorch.methods.downlink.method import Method
-from simtorch.physics.transmitter import Transmitter
+from simtorch.methods.method import Batch
+from simtorch.runs.downlink_search import DownlinkSearch
 from simtorch.runs.job import Job
 from simtorch.runs.piloted import PilotedSearch
 from simtorch.runs.result import Result
@@ -26,26 +25,17 @@ class DesignModule(RoundsModule):
         super().__init__()
         self.automatic_optimization = False
         self.search = search_of(job, tell)
-        self.last_loss: Tensor | None = None
 
-    def training_step(self, position: int) -> None:
-        """One round on one batch. The SCA step and the stopping rule open and close it: see the method."""
-        method = self.search.methods[position]
-        if method.done.all():
-            return
+    def training_step(self, batch: Batch, index: int) -> Tensor:
+        """One round on one batch of channels: the method's stages, among them its optimiser's steps."""
         optimizers: Any = self.optimizers()
-        optimizer = optimizers[position] if isinstance(optimizers, list) and optimizers else optimizers
-        with self.search.round(method):
-            for options in method.steps():
-                optimizer.step(partial(self.loss_and_gradient, method), **options)
-        if self.last_loss is not None:
-            self.log("loss", self.last_loss.mean(), logger=False, batch_size=len(method.done))
-
-    def loss_and_gradient(self, method: Method) -> Tensor:
-        method.optimizer.zero_grad()
-        self.manual_backward((loss := method.loss()).sum())
-        self.last_loss = loss.detach()
+        optimizer = optimizers[index] if isinstance(optimizers, list) and optimizers else optimizers
+        loss = self.search.train_on(batch, index, optimizer, self.manual_backward)
+        self.log("loss", loss, logger=False, batch_size=len(batch["channels"]))
         return loss
+
+    def finish(self) -> bool:
+        return self.search.finish()
 
     def on_train_epoch_end(self) -> None:
         self.search.end_round()
@@ -57,6 +47,7 @@ class DesignModule(RoundsModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         sizes = [len(method.done) for method in self.search.methods]
         checkpoint["search"] = {"history": self.history, "seconds": self.search.seconds, "batch_sizes": sizes}
+        checkpoint["search"]["finished"] = self.search.finished
         if isinstance(self.search, PilotedSearch):
             checkpoint["search"]["pilot_stages"] = list(self.search.stages)
 
@@ -65,7 +56,7 @@ class DesignModule(RoundsModule):
         if isinstance(search, PilotedSearch) and list(search.stages) != saved["pilot_stages"]:
             # Another machine's rounding has tipped the choice.
             self.search = search = PilotedSearch(search.job, stages=Stages(*saved["pilot_stages"]))
-        if "states" in saved:
+        if isinstance(search, DownlinkSearch) and "states" in saved:
             migration.restore(search, saved["states"], len(saved["history"]))
         else:
             search.split(saved["batch_sizes"])
@@ -75,10 +66,11 @@ class DesignModule(RoundsModule):
             ):
                 optimizer.load_state_dict(state)
         search.history, search.seconds = saved["history"], saved["seconds"]
+        search.finished = saved.get("finished", search.stopped is not None)
 
     @property
-    def transmitter(self) -> Transmitter:
-        """The best design so far of each realisation."""
+    def transmitter(self) -> Any:
+        """In the downlink, the best design so far of each realisation."""
         return self.search.transmitter
 
     @property
@@ -90,10 +82,10 @@ class DesignModule(RoundsModule):
         return self.search.stopped
 
     def data(self) -> LightningDataModule:
-        return Realisations(len(self.search.methods))
+        return Realisations(self.search.batches())
 
     def shown_phases(self) -> Any:
-        return self.transmitter.stack.phases_at(0).detach().numpy()
+        return self.search.shown_phases()
 
     def result(self) -> Result:
         return self.search.result()

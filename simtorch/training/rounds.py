@@ -42,6 +42,10 @@ class RoundsModule(LightningModule):
     def result(self) -> Result:
         raise NotImplementedError
 
+    def finish(self) -> bool:
+        """Finishes the designs, and puts their means last in `history`. Returns whether that changed it."""
+        return False
+
     def log_round(self) -> None:
         """Logs the means of the round that has just ended. `on_train_epoch_end` ends with this."""
         number = len(self.history) - 1

@@ -20,7 +20,7 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 
 from simtorch.runs.job import Job
 from simtorch.runs.result import Result
-from simtorch.runs.search import own_threads
+from simtorch.runs.threads import own_threads
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.storage import run_folder

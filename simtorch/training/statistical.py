@@ -15,7 +15,7 @@ from simtorch.physics.stack import PhaseStack
 from simtorch.physics.transmitter import Transmitter
 from simtorch.runs.job import Job
 from simtorch.runs.result import Result, curves, means, scores_of
-from simtorch.runs.search import cores
+from simtorch.runs.threads import cores
 from simtorch.settings.seeds import Stream, generator
 from simtorch.shortcuts.chains import move_a_stream
 from simtorch.shortcuts.engine import Engine

@@ -8,8 +8,8 @@ import torch
 from simtorch import draw_channels, make_scenario, optimize
 from simtorch.methods.downlink.starts import random_starts
 from simtorch.physics.diffraction import feed_matrix, layer_matrix
+from simtorch.runs.downlink_search import DownlinkSearch
 from simtorch.runs.job import prepare
-from simtorch.runs.search import Search
 from simtorch.settings.schema import Settings
 from simtorch.shortcuts.engine import Engine
 from simtorch.shortcuts.loss import Goal, Loss
@@ -69,12 +69,12 @@ def test_autograd_gives_the_gradient_of_theorem_1():
     slopes, powers = -2 * (gains.conj()[..., None] * adds).imag, abs(gains) ** 2
     total, unwanted = (np.sum(powers * mask, 1, keepdims=True) + scenario.noise_w for mask in (1, other))
     expected = (slopes.sum(1) / total - (slopes * other[..., None]).sum(1) / unwanted).sum(0) / np.log(2)
-    method = Search(prepare(Settings(**SMALL, method="pga"), channels)).methods[0]
+    method = DownlinkSearch(prepare(Settings(**SMALL, method="pga"), channels)).methods[0]
     method.engine.stack = scenario.stack()
     with torch.no_grad():
         method.begin_at(*(torch.from_numpy(a[None, None]) for a in (phases, precoder)), torch.ones(1, 1) > 0)
-        method.phase_step(torch.arange(1))
-    found = torch.autograd.grad(-method.loss().sum(), method.optimizer.trained)
+        ascent = method._ascent(torch.arange(1))
+    found = torch.autograd.grad(-ascent.loss().sum(), method.optimizer.trained)
     np.testing.assert_allclose(torch.cat(found, 1)[0], expected, rtol=1e-6)
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from simtorch.methods.downlink.base import DownlinkMethod
 from simtorch.methods.downlink.finish import finish
-from simtorch.methods.downlink.method import Method
 from simtorch.methods.downlink.selection import switch_chains
+from simtorch.methods.method import Stage
 from simtorch.shortcuts.candidates import Candidates
 from simtorch.shortcuts.chains import has_choice
 from simtorch.shortcuts.loss import Goal
@@ -19,7 +20,7 @@ _REDRAWN = 0.3  # of the RF chains, in a later round
 _PATIENCE = 2  # rounds without a gain
 
 
-class ChainSearch(Method):
+class ChainSearch(DownlinkMethod):
     """What `adam` and `joint` both come to here. Each round is a local search over the set of RF chains.
 
     The first starts from the strongest elements, and the others from the best set with a part drawn anew.
@@ -31,9 +32,12 @@ class ChainSearch(Method):
         super().__init__(*arguments)
         self.register_buffer("idle", torch.zeros(len(self.done), dtype=torch.long))
 
-    def start_round(self, number: int) -> None:
-        engine, randoms, before = self.engine, self.generators(number), self.best.keys.clone()
-        candidates = self._redrawn(randoms) if number else self._strongest()
+    def stages(self) -> list[Stage]:
+        return [self.search_chains]
+
+    def search_chains(self) -> None:
+        engine, randoms, before = self.engine, self.generators(self.number), self.best.keys.clone()
+        candidates = self._redrawn(randoms) if self.number else self._strongest()
         candidates = candidates[candidates.lowest(engine.descend(candidates, self.channels, Goal(), 40), 1)]
         if has_choice(self.scenario):
             switch_chains(engine, candidates, self.channels)

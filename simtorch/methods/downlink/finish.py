@@ -3,14 +3,16 @@
 import numpy as np
 from torch import Tensor
 
-from simtorch.methods.downlink.method import Method
+from simtorch.methods.downlink.base import DownlinkMethod
 from simtorch.methods.downlink.quantising import quantise, requantise
 from simtorch.methods.downlink.starts import least_shortfall
 from simtorch.shortcuts.candidates import Candidates
 from simtorch.shortcuts.loss import Goal
 
 
-def finish(method: Method, candidates: Candidates, steps: int, randoms: list[np.random.Generator]) -> None:
+def finish(
+    method: DownlinkMethod, candidates: Candidates, steps: int, randoms: list[np.random.Generator]
+) -> None:
     """Takes them onto the phases that the device has, and to the downlink form, and keeps the best."""
     engine, channels, limited = method.engine, method.channels, bool(method.scenario.phase_set.gaps)
     if limited:
@@ -22,7 +24,7 @@ def finish(method: Method, candidates: Candidates, steps: int, randoms: list[np.
     restore_feasibility(method, candidates, (method.best.keep_best(*candidates.designs()) < 0).any(1))
 
 
-def restore_feasibility(method: Method, candidates: Candidates, missing: Tensor) -> None:
+def restore_feasibility(method: DownlinkMethod, candidates: Candidates, missing: Tensor) -> None:
     """Seeks the least shortfall for the realisations [B] that miss their QoS. A near miss is mended."""
     if len(rows := missing.nonzero()[:, 0]):
         limited = bool(method.scenario.phase_set.gaps)

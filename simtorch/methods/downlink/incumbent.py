@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from simtorch.methods.method import Batch
 from simtorch.physics.scenario import Scenario
 from simtorch.physics.transmitter import Transmitter
 from simtorch.shortcuts.chains import has_choice, prune
@@ -16,15 +17,24 @@ class Incumbent:
 
     Args:
         scenario: What designs are ranked by.
-        channels: [B, (F), K, N], those that the base station believes in.
+        batch: Its `channels` [B, (F), K, N] are those that the base station believes in.
         keys: [B], the designs' ranking keys.
     """
 
     transmitter: Transmitter
     rows: slice
     scenario: Scenario
-    channels: Tensor
+    batch: Batch
     keys: Tensor
+
+    @property
+    def channels(self) -> Tensor:
+        return self.batch["channels"]
+
+    @property
+    def loss(self) -> Tensor:
+        """[B], minus the logarithm of the keys, or the shortfall where the QoS is missed."""
+        return torch.where(self.keys > 0, -self.keys.log(), -self.keys)
 
     @property
     def phases(self) -> Tensor:

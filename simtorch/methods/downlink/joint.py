@@ -1,13 +1,14 @@
-"""Quasi-Newton on the phases and the precoder together, from many starts and with restarts near the best."""
+"""`joint` with the downlink's shortcuts: duality, RF-chain selection and the kernel."""
 
 import math
 
 import numpy as np
 import torch
 
+from simtorch.methods.downlink.base import DownlinkMethod
 from simtorch.methods.downlink.finish import finish
-from simtorch.methods.downlink.method import Method
 from simtorch.methods.downlink.starts import HOMOTOPY_GAIN, raise_snr, random_starts
+from simtorch.methods.method import Stage
 from simtorch.physics.atoms import TURN
 from simtorch.shortcuts.candidates import Candidates
 from simtorch.shortcuts.chains import has_choice, nearby_sets
@@ -22,42 +23,69 @@ _PERTURBATION = 0.75 * TURN  # the range of the noise on each phase; with much l
 _SMALL_PERTURBATION = 0.25 * TURN  # enough to let the phases adapt to another set of RF chains
 
 
-class Joint(Method):
+class DownlinkJoint(DownlinkMethod):
     """Each round is successive halving: many short descents, fewer longer ones, and the best to its end."""
 
-    def start_round(self, number: int) -> None:
-        engine, channels, steps = self.solvers.smooth_engine, self.channels, self.settings.size("steps")
-        randoms = self.generators(number)
-        if number == 0:
-            candidates = random_starts(engine, channels, randoms, self.starts)
-        else:
-            candidates = self._restarts(randoms, number)
-        homotopy = self.scenario.objective != "power"  # without the QoS, no power is the least
-        if homotopy and self.scenario.diagonal:
-            raise_snr(engine, candidates, channels, steps)
-        if homotopy and number % 4 != 2:  # some rounds skip it: the best design may serve few users
-            engine.descend(candidates, HOMOTOPY_GAIN * channels, Goal(qos=False), steps)
-            candidates = engine.candidates(channels, candidates.stack.phases, candidates.active)
-        for effort, share in ((steps, _KEPT), (2 * steps, _KEPT**3)):
-            values = engine.descend(candidates, channels, Goal(), effort)
-            candidates = candidates[candidates.lowest(values, math.ceil(self.starts / share))]
-        engine.descend(candidates, channels, Goal(), 8 * steps)
-        if engine is not self.engine:
-            self.engine.descend(candidates, channels, Goal(), 4 * steps)
-        last, to_finish = number == self.rounds - 1, 8 * steps
-        if (
-            last and not self.scenario.phase_set.gaps
-        ):  # deep stacks need a longer descent than a round affords
-            if number:
-                finish(self, candidates, to_finish, randoms)
-                candidates = self.from_best()
-            self.engine.descend(candidates, channels, Goal(), _LAST_DESCENT * steps)
-            to_finish = max(to_finish, _TO_CONVERGE)
-        finish(self, candidates, to_finish, randoms)
-        if last:  # an SCA step where it can gain: it costs as much as several hundred steps of the kernel
-            converged = self.scenario.objective in _SMOOTH and to_finish >= _TO_CONVERGE
-            near_miss = (self.best.keys < 0) & (self.best.keys > -_NEAR * max(self.scenario.sinr_min))
-            self.polish(rows=(near_miss | (not converged)).nonzero()[:, 0])
+    def stages(self) -> list[Stage]:
+        begin = self.restart_near_best if self.number else self.start_at_random
+        return [begin, self.raise_link_gain, self.halve_starts, self.refine, self.keep_best]
+
+    def closing_stages(self) -> list[Stage]:
+        return [self.converge, self.sca_step]
+
+    @property
+    def steps(self) -> int:
+        return self.settings.size("steps")
+
+    def start_at_random(self) -> None:
+        self._randoms = self.generators(self.number)
+        self._candidates = random_starts(
+            self.solvers.smooth_engine, self.channels, self._randoms, self.starts
+        )
+
+    def restart_near_best(self) -> None:
+        self._randoms = self.generators(self.number)
+        self._candidates = self._restarts(self._randoms, self.number)
+
+    def raise_link_gain(self) -> None:
+        """A homotopy without the QoS. It is of no use for the least power, which would be none."""
+        if self.scenario.objective == "power":
+            return
+        engine, candidates = self.solvers.smooth_engine, self._candidates
+        if self.scenario.diagonal:
+            raise_snr(engine, candidates, self.channels, self.steps)
+        if self.number % 4 != 2:  # some rounds skip it: the best design may serve few users
+            engine.descend(candidates, HOMOTOPY_GAIN * self.channels, Goal(qos=False), self.steps)
+            self._candidates = engine.candidates(self.channels, candidates.stack.phases, candidates.active)
+
+    def halve_starts(self) -> None:
+        for effort, share in ((self.steps, _KEPT), (2 * self.steps, _KEPT**3)):
+            values = self.solvers.smooth_engine.descend(self._candidates, self.channels, Goal(), effort)
+            kept = self._candidates.lowest(values, math.ceil(self.starts / share))
+            self._candidates = self._candidates[kept]
+
+    def refine(self) -> None:
+        self.solvers.smooth_engine.descend(self._candidates, self.channels, Goal(), 8 * self.steps)
+        if self.solvers.smooth_engine is not self.engine:
+            self.engine.descend(self._candidates, self.channels, Goal(), 4 * self.steps)
+
+    def keep_best(self) -> None:
+        finish(self, self._candidates, 8 * self.steps, self._randoms)
+        del self._candidates  # the incumbent is all that a later round needs
+
+    def converge(self) -> None:
+        """Deep stacks need a longer descent than a round affords."""
+        if not self.limited:
+            candidates = self.from_best()
+            self.engine.descend(candidates, self.channels, Goal(), _LAST_DESCENT * self.steps)
+            finish(self, candidates, max(8 * self.steps, _TO_CONVERGE), self.generators(self.number))
+
+    def sca_step(self) -> None:
+        """Only where it can gain: it costs as much as several hundred steps of the kernel."""
+        settled = not self.limited or 8 * self.steps >= _TO_CONVERGE
+        converged = settled and self.scenario.objective in _SMOOTH
+        near_miss = (self.best.keys < 0) & (self.best.keys > -_NEAR * max(self.scenario.sinr_min))
+        self.polish(rows=(near_miss | (not converged)).nonzero()[:, 0])
 
     def warm_up(self) -> None:
         if self.scenario.objective not in _SMOOTH:

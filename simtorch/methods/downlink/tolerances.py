@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from simtorch.methods.downlink.method import Method
+from simtorch.methods.downlink.base import DownlinkMethod
 from simtorch.physics.atoms import wrap
 from simtorch.physics.objectives import Metrics
 from simtorch.settings.seeds import Stream, generator
@@ -20,7 +20,7 @@ _SOFTNESS = 0.8  # of the step from missing a minimum SINR to meeting it, in spr
 _SHARPEST = 1e-4
 
 
-def train_for_errors(method: Method, steps: int) -> None:
+def train_for_errors(method: DownlinkMethod, steps: int) -> None:
     """Adam on the expected served objective, with fresh errors each step and the RF chains as they are.
 
     A design is replaced only if that helps on further errors, and if it meets its QoS without any. Phases
@@ -67,7 +67,9 @@ def train_for_errors(method: Method, steps: int) -> None:
         best.keep_best(phases[rows].unsqueeze(1), precoder[rows].unsqueeze(1), rows)
 
 
-def _ascend(method: Method, value: Callable[[Tensor, Tensor], Tensor], steps: int) -> tuple[Tensor, Tensor]:
+def _ascend(
+    method: DownlinkMethod, value: Callable[[Tensor, Tensor], Tensor], steps: int
+) -> tuple[Tensor, Tensor]:
     """From the best designs, with a cosine decay. The precoders keep their zeros, and the power limits."""
     scenario, start = method.scenario, method.best.precoder
     rate = method.settings.learning_rate * min(scenario.phase_error_rad, _WIDEST)

@@ -11,7 +11,7 @@ import numpy as np
 
 from simtorch.runs.job import Job, changed_code, scenario_of
 from simtorch.runs.result import Result
-from simtorch.runs.search import cores
+from simtorch.runs.threads import cores
 from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from simtorch.runs.search import own_threads
+from simtorch.runs.threads import own_threads
 from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import Settings

@@ -17,7 +17,7 @@ from simtorch.physics.transmitter import Transmitter
 from simtorch.runs import coupling
 from simtorch.runs.job import Job
 from simtorch.runs.result import Result, curves, means, score
-from simtorch.runs.search import cores, own_threads
+from simtorch.runs.threads import cores, own_threads
 from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.rules import BUDGET_KEYS, check_choices, resolve
@@ -92,7 +92,7 @@ def _precoded(job: Job, run: Result) -> Transmitter:
         sca: Any = solvers.sca
         for first in range(0, len(known), settings.batch_size):
             rows = slice(first, first + settings.batch_size)
-            best = Incumbent(transmitter, rows, scenario, known[rows], keys[rows])
+            best = Incumbent(transmitter, rows, scenario, {"channels": known[rows]}, keys[rows])
             effective = solvers.stack(best.channels, phases := best.phases)
             for start in (best.precoder.clone(), sca.initial(effective)):
                 start = move_a_stream(scenario, effective, start, phases)
