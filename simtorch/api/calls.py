@@ -15,6 +15,7 @@ from simtorch.optim.gradients import with_gradients
 from simtorch.physics.scenario import Scenario
 from simtorch.runs import coupling
 from simtorch.runs.job import atom_of, hardware_warnings, prepare, scenario_of
+from simtorch.runs.power_warnings import power_warnings
 from simtorch.runs.result import Result
 from simtorch.runs.solving import solve
 from simtorch.settings import user_code
@@ -68,9 +69,10 @@ def make_scenario(**settings: Any) -> Scenario:
     resolved = resolve(given)
     atom = atom_of(resolved)
     _warn([*hardware_warnings(resolved, atom), *(matrices.notices if matrices else ())])
-    return scenario_of(
-        resolved, atom, user_code.load_all(resolved), coupling.scattering_of(resolved, matrices)
-    )
+    code, scattering = user_code.load_all(resolved), coupling.scattering_of(resolved, matrices)
+    scenario = scenario_of(resolved, atom, code, scattering)
+    _warn(power_warnings(resolved, scenario))
+    return scenario
 
 
 def _warn(texts: Iterable[str]) -> None:

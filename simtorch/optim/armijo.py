@@ -1,6 +1,7 @@
 """The paper's projected gradient step with Armijo's backtracking, as a torch optimiser."""
 
 import math
+import warnings
 from typing import Any, Protocol
 
 import torch
@@ -11,6 +12,7 @@ from simtorch.settings.errors import InputError
 
 _ARMIJO = 1e-4  # the share of the promised gain that a step must deliver
 _SMALLEST = 1e-40  # of a step, over the first; only a guard
+_NOTICEABLE = 1e-5  # of the loss: a promised gain that even single precision would show
 Rows = Tensor | slice
 
 
@@ -86,11 +88,16 @@ class ArmijoPGA(BatchOptimizer):
                 return loss
             point, moving = trial.where(good[:, None], point), moving & ~good
         rows, self._hopeful = (moving & gradient.any(1) & gradient.isfinite().all(1)).nonzero()[:, 0], True
+        flat = torch.zeros_like(moving)  # the loss has ignored a step, and no other size has lowered it
         while len(rows) and size > _SMALLEST:
             sizes = size * decay ** torch.arange(search.width(len(rows)), device=point.device).to(point)
             moves = search.project(rows, sizes[:, None] * descent[rows, None])
             before, promised = values[rows], _promised(moves, gradient[rows])
-            good = _enough(before, search.losses(rows, point[rows, None] + moves), promised)
+            reached = search.losses(rows, point[rows, None] + moves)
+            good = _enough(before, reached, promised)
+            if line_search is None:
+                ignored = (reached == before) & (promised > _NOTICEABLE * before.abs())
+                flat[rows] = (flat[rows] | ignored.any(1)) & ~good.any(1)
             ends = good | (promised <= search.tolerance * before.abs())
             first = ends.byte().argmax(1, keepdim=True)
             won = good.gather(1, first).nonzero()[:, 0]
@@ -98,6 +105,12 @@ class ArmijoPGA(BatchOptimizer):
             self._hopeful &= bool(good[:, 0].all())
             rows, size = rows[~ends.any(1)], size * decay ** len(sizes)
         self._move_to(point)
+        if line_search is None and flat.any():
+            warnings.warn(
+                "ArmijoPGA stays where it is: the loss is flat although it has a gradient, as when phases "
+                "are rounded to the hardware's. Give a larger step, or use torch.optim.Adam.",
+                stacklevel=2,
+            )
         return loss
 
     def _rates(self, point: Tensor) -> Tensor | float:

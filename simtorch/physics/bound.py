@@ -12,7 +12,7 @@ _DINKELBACH_STEPS = 60  # it converges superlinearly, in ten or so
 def ee_upper_bound(scenario: Scenario, channels: np.ndarray) -> np.ndarray | None:
     """[S] in bit/J, for channels [S, (F), K, N]. It is proved, but loose. None where it is not proved: with
     reflections or coupling, whose resonances can beat the straight path, for a stack of the user's own, and
-    for a power model that is not affine.
+    for a power model with a formula of its own.
 
     Let the users cooperate, drop the QoS, pay for K RF chains only, and let every meta-atom pass as much as
     the best phase does, in each sub-band. By Horn's inequality the channel's modes are then at best the
@@ -27,7 +27,7 @@ def ee_upper_bound(scenario: Scenario, channels: np.ndarray) -> np.ndarray | Non
         affine is None
         or affine.per_watt <= 0
         or affine.chain_w < 0
-        or (consumption.code and consumption.reads_phases)
+        or (consumption.code and consumption.varies_with_phases)
     ):
         return None
     cheapest = torch.tensor((power.states or scenario.atoms).knots, dtype=torch.float64)

@@ -1,4 +1,4 @@
-"""What a search needs to know of a power model. It is all found by calling it, so it holds for any model."""
+"""What a search needs to know of a power model. Nothing is assumed of a `forward` of the user's own."""
 
 import dataclasses
 import functools
@@ -11,7 +11,7 @@ from simtorch.physics.atoms import TURN, wrap
 from simtorch.physics.geometry import Geometry
 from simtorch.physics.own_code import own_consumption
 from simtorch.physics.power import PowerModel
-from simtorch.settings.errors import InputError
+from simtorch.physics.withheld import PhasesNeeded, Withheld
 from simtorch.settings.user_code import UserCode
 
 PARTS = ("station", "surface", "users", "chains", "amplifiers")
@@ -40,12 +40,13 @@ class Consumption:
     pilot_share: float = 0.0
 
     def __call__(self, antenna_w: Tensor, active: Tensor, phases: Tensor | None) -> Tensor:
-        """[...] in W. The phases may be None unless the model `reads_phases`."""
-        if not self.reads_phases:
-            phases = antenna_w.new_zeros(()).expand(*antenna_w.shape[:-1], self.geometry.M, self.geometry.N)
-        elif phases is None:
-            raise InputError("This power model depends on the phases. Pass them to measure as well.")
-        else:
+        """[...] in W. Without the phases, it is refused as soon as the model reads them."""
+        if phases is None:
+            shape = (*antenna_w.shape[:-1], self.geometry.M, self.geometry.N)
+            phases = antenna_w.new_zeros(()).expand(shape)
+            if self.reads_phases:
+                phases = phases.as_subclass(Withheld)
+        elif self.reads_phases:
             phases = wrap(phases.to(antenna_w.dtype))
         if self.affine is None:  # no gradient passes an antenna that is off
             antenna_w = antenna_w.where(antenna_w > 0, 0.0)
@@ -53,15 +54,23 @@ class Consumption:
 
     @functools.cached_property
     def reads_phases(self) -> bool:
+        """Whether the model may look at the phases. No trial could show that a user's does not."""
+        return self.code is not None or self.varies_with_phases
+
+    @functools.cached_property
+    def varies_with_phases(self) -> bool:
+        """Whether two sets of phases were found that consume differently. False proves nothing."""
         antenna_w, active, phases = self._probes
-        return bool(
-            (self._forward(antenna_w, active, phases) != self._forward(antenna_w, active, 0 * phases)).any()
-        )
+        states = torch.arange(_PROBES).to(phases)[:, None, None].expand_as(phases) * (TURN / _PROBES)
+        at_zero = self._forward(antenna_w, active, 0 * phases)
+        return any((self._forward(antenna_w, active, each) != at_zero).any() for each in (phases, states))
 
     @functools.cached_property
     def affine(self) -> Affine | None:
-        """Its slopes, if they are the same everywhere, as the paper's are."""
-        antenna_w, active, phases = self._probes
+        """The slopes of the paper's formula. None for a user's, which may bend between any two trials."""
+        if getattr(self.model.forward, "__func__", None) is not PowerModel.forward:
+            return None
+        antenna_w, active, phases = self._probes  # the formula may have been edited in place
         silent, fewest = 0 * antenna_w, torch.full_like(active, self.K)
         least, whole = self._forward(silent, fewest, phases), self._forward(antenna_w, active, phases)
         chain_w = (least - self._forward(silent, fewest - 1, phases))[0]
@@ -71,13 +80,15 @@ class Consumption:
 
     def avoidable(self, antenna_w: Tensor, active: Tensor, consumed_w: Tensor) -> Tensor:
         """The consumption without its fixed part, which would drown a small power. It ranks alike."""
-        if self.reads_phases:
+        if self.varies_with_phases:
             return consumed_w
         if self.affine is not None:  # a difference would lose its digits on a strong link
-            return self.affine.chain_w * (active - self.K).to(
-                antenna_w
-            ) + self.affine.per_watt * antenna_w.sum(-1)
-        return consumed_w - self(0 * antenna_w.detach(), torch.full_like(active, self.K), None)
+            chains_w = self.affine.chain_w * (active - self.K).to(antenna_w)
+            return chains_w + self.affine.per_watt * antenna_w.sum(-1)
+        try:
+            return consumed_w - self(0 * antenna_w.detach(), torch.full_like(active, self.K), None)
+        except PhasesNeeded:  # then no part is known to be fixed
+            return consumed_w
 
     @torch.enable_grad()
     def slopes(self, antenna_w: Tensor, active: Tensor, phases: Tensor | None) -> tuple[Tensor, Tensor]:
@@ -109,6 +120,10 @@ class Consumption:
         station_w = static if self.code else torch.full_like(static, self.model.station_w)
         surface_w = (static - station_w - users_w).clamp(min=0)
         return torch.stack([station_w, surface_w, users_w, silent - static, whole - silent], -1)
+
+    def on_trial(self) -> Tensor:
+        """What a few fixed designs consume."""
+        return self(*self._probes)
 
     def _forward(self, antenna_w: Tensor, active: Tensor, phases: Tensor) -> Tensor:
         """All the RF chains listen to the pilots. The amplifiers are counted for the whole block."""

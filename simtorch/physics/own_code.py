@@ -9,6 +9,7 @@ from simtorch.physics.atoms import Atoms, wrap
 from simtorch.physics.geometry import Geometry
 from simtorch.physics.power import PowerModel
 from simtorch.physics.stack import PhaseStack
+from simtorch.physics.withheld import Withheld
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import Settings
 from simtorch.settings.user_code import UserCode
@@ -78,7 +79,8 @@ def own_consumption(code: UserCode, model: PowerModel, *arguments: Tensor) -> Te
     antenna_w, active = antenna_w.expand(*shape, -1), active.expand(shape)
     with code.running():
         consumed_w = model(antenna_w, active, phases.expand(*shape, -1, -1))
-    _check(code, consumed_w, tuple(shape), "the watts of each design", active, antenna_w, phases)
+    given = [] if isinstance(phases, Withheld) else [phases]
+    _check(code, consumed_w, tuple(shape), "the watts of each design", active, antenna_w, *given)
     if consumed_w.is_complex() or (not consumed_w.is_meta and (consumed_w < 0).any()):
         raise InputError(f"{code} returns negative or complex values. Return the consumed watts.")
     return consumed_w.to(antenna_w.dtype)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from simtorch.physics.atoms import TURN, wrap
+from simtorch.physics.atoms import TURN
 from simtorch.physics.casting import MixedModule
 from simtorch.physics.objectives import Metrics
 from simtorch.physics.scenario import Scenario
@@ -42,10 +42,16 @@ class Transmitter(MixedModule):
         self.register_buffer("phase_errors", None, persistent=False)
 
     def forward(self, channels: Tensor) -> Metrics:
-        """What the designs achieve on channels [..., (F), K, N], whose row k is h_k^H."""
-        built = None if self.phase_errors is None else self.stack.phases + self.phase_errors
-        effective = self.stack(torch.as_tensor(channels), built)
-        return self.scenario.measure(effective, self.precoder, wrap(self.stack.phases))
+        """What the designs achieve on channels [..., (F), K, N], whose row k is h_k^H.
+
+        That is with the nearest phases that the hardware has, whose gradient passes straight through the
+        rounding. With `precoder=diagonal`, each stream leaves from its own antenna alone.
+        """
+        scenario = self.scenario
+        phases = scenario.phase_set.rounded(self.stack.phases)
+        built = phases if self.phase_errors is None else phases + self.phase_errors
+        precoder = _diagonal(self.precoder, bool(scenario.bands)) if scenario.diagonal else self.precoder
+        return scenario.measure(self.stack(torch.as_tensor(channels), built), precoder, phases)
 
     @classmethod
     def of(
@@ -70,3 +76,16 @@ class Transmitter(MixedModule):
         return Transmitter.of(
             self.scenario, self.stack.phases_at(index), self.precoder[index], self.stack, errors
         )
+
+
+def _diagonal(precoder: Tensor, wideband: bool) -> Tensor:
+    """Stream k from the k-th of the K strongest antennas. One that is diagonal stays on its own antennas."""
+    sizes = precoder.detach().abs()
+    sizes = sizes.amax(-3, keepdim=True) if wideband else sizes
+    K, used = sizes.shape[-1], sizes > 0
+    # In a diagonal one, the i-th antenna in use has the i-th stream in use. A stream may be silent.
+    paired = used.any(-1, keepdim=True).cumsum(-2) == used.any(-2, keepdim=True).cumsum(-1)
+    is_diagonal = (paired | ~used).all((-2, -1), keepdim=True)
+    strongest = sizes.square().sum(-1).topk(K).indices.sort().values
+    chosen = torch.arange(sizes.shape[-2], device=sizes.device)[:, None] == strongest.unsqueeze(-2)
+    return precoder * torch.where(is_diagonal, used, chosen)

@@ -16,6 +16,7 @@ from simtorch.formats.channels import ChannelFile, read_channels
 from simtorch.physics.coupled.scattering import Scattering
 from simtorch.physics.scenario import Scenario
 from simtorch.runs import coupling, preflight, probe
+from simtorch.runs.power_warnings import power_warnings
 from simtorch.runs.preflight import amplification_warning
 from simtorch.runs.result import Result
 from simtorch.settings import effects, user_code
@@ -95,7 +96,7 @@ class Job:
 
     def refusal(self, settings: Settings) -> str | None:
         """Why the method of these settings cannot solve this job, or None if it can."""
-        return refusal(settings, self.limited, self.scenario.consumption.reads_phases)
+        return refusal(settings, self.limited, self.scenario.consumption.varies_with_phases)
 
 
 def prepare(
@@ -129,6 +130,7 @@ def prepare(
         *hardware_warnings(settings, atom),
         *(matrices.notices if matrices else ()),
         amplification_warning(job.scenario),
+        *power_warnings(settings, job.scenario),
         *effects.idle_warnings(settings, effects.of_search(settings)),
     )
     files = [each for each in (file, atom) if each is not None]
