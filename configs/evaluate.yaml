@@ -17,8 +17,8 @@ shifter:
   element_gain_db: null
 # study=design searches within these. Below gaps of 0.5, real layers couple and the model does not. An antenna
 # is modelled as lossless, so a very large one would stand for a feed network that no phased array is granted.
-min: {M: 1, N: null, feed_gap_wl: 0.5, gap_wl: 0.5, antenna_pitch_wl: null, antenna_side: 1, thickness_wl: null}
-max: {M: 10, N: 1024, feed_gap_wl: 20, gap_wl: 20, antenna_pitch_wl: null, antenna_side: 4, thickness_wl: null}
+min: {M: 1, N: null, aperture_cm: null, feed_gap_wl: 0.5, gap_wl: 0.5, antenna_pitch_wl: null, antenna_side: 1, thickness_wl: null}
+max: {M: 10, N: 1024, aperture_cm: null, feed_gap_wl: 20, gap_wl: 20, antenna_pitch_wl: null, antenna_side: 4, thickness_wl: null}
 launcher: local
 workers: null
 slurm:

@@ -18,7 +18,7 @@ from simtorch.settings.fields import shown
 from simtorch.settings.launch import SLURM_KEYS, Launch
 from simtorch.settings.parts import SECTIONS, parts_of
 from simtorch.settings.rules import check_given
-from simtorch.settings.schema import FIELDS, LIST_KEYS
+from simtorch.settings.schema import LIST_KEYS, is_setting
 from simtorch.storage import names
 from simtorch.storage.atomic import exclusive
 from simtorch.studies.arrays import Shifter
@@ -38,7 +38,7 @@ def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
                 f"{key} is for a comparison, and has no effect on a study. Leave one of them out."
             )
     launch = _launch(values, given)
-    settings = {key: value for key, value in values.items() if key in FIELDS}
+    settings = {key: value for key, value in values.items() if is_setting(key)}
     swept = {key: list(value) for key, value in settings.items() if _is_sweep(key, value)}
     fixed = {key: value for key, value in settings.items() if key not in swept}
     check_given(settings)

@@ -10,8 +10,12 @@ from simtorch.settings.fields import shown
 from simtorch.settings.schema import CODE_KEYS, FIELDS, Settings
 from simtorch.storage import names
 from simtorch.storage.atomic import exclusive
+from simtorch.studies.design.request import ANTENNA_KEYS, GAP_KEYS
 
-_CHANGED = ("propagation", "s_parameters", "samples", "starts", "rounds", "steps", "batch_size", "threads")
+_CHANGED = (
+    *("propagation", "s_parameters", "antenna_side", *GAP_KEYS, *ANTENNA_KEYS),
+    *("samples", "starts", "rounds", "steps", "batch_size", "threads"),
+)
 _OTHER_KEYS = ("run", "out", "refresh", *CODE_KEYS)
 
 
@@ -33,10 +37,11 @@ def transfer(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     from simtorch.studies.comparison import baselines
     from simtorch.studies.transfer import scoring
     from simtorch.studies.transfer.report import publish
+    from simtorch.studies.transfer.task import coupled_job
 
     job, result = read_finished(run)
     job = named_again(job, given, result=result)
-    coupled, notes = scoring.coupled_job(job, {key: given[key] for key in _CHANGED if key in given})
+    coupled, notes = coupled_job(job, {key: given[key] for key in _CHANGED if key in given})
     for name in ("transferred", "designed"):
         baselines.check_reusable(out / name, coupled)
     for warning in coupled.warnings:

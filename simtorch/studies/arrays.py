@@ -14,6 +14,7 @@ from simtorch.settings.schema import FIELDS, Settings
 
 ARRAYS = tuple(name for name in FRONT_ENDS if "M" in front_end_config(name).ignores)
 WITH_SHIFTERS = "phased_array"
+DIGITAL = "digital_array"
 NETWORK_KEYS = ("splitter_loss_db", "element_gain_db")  # no stack has these, so they can only mean the array
 SHIFTER_KEYS = {"power_dbm": "Pmeta_dbm"} | {key: key for key in ("loss_db", "phase_bits", *NETWORK_KEYS)}
 # An array could honour these, but what a user gives beside a stack describes that stack.
@@ -88,11 +89,23 @@ def in_place_of(stack: Settings, front_end: str, shifter: Shifter) -> Settings:
     return stack.replace(changes | {k: v for k, v in shifter.changes(stack).items() if k not in dropped})
 
 
+def idles_for_free(array: Settings) -> bool:
+    """Whether it is a digital array that pays nothing for the RF chains that it switches off."""
+    return array.front_end == DIGITAL and array.rf_selection and not array.Pidle_w
+
+
 def described(array: Settings) -> str:
     """What the array is made of, as a sentence. For resolved settings."""
     if not array.layers:
-        chosen = "switches off those that do not pay" if array.rf_selection else "keeps them all on"
-        return f"The digital array has an RF chain behind each of its {array.N} elements, and {chosen}."
+        built = f"The digital array has an RF chain behind each of its {array.N} elements"
+        if idles_for_free(array):
+            return (
+                f"{built}, and pays nothing for those that it switches off, which favours it. Pidle_w "
+                "charges for them, and rf_selection=false keeps them on."
+            )
+        if array.rf_selection:
+            return f"{built}, and pays {array.Pidle_w:g} W for each that it switches off."
+        return f"{built}, and keeps them all on."
     phases = f"{array.phase_bits}-bit" if array.phase_bits else "continuous"
     states = f" plus {shown(array.Pstates_mw)} mW by its state" * bool(array.Pstates_mw)
     splitter = f"loses {array.splitter_loss_db:g} dB a stage" if array.splitter_loss_db else "is lossless"

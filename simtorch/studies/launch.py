@@ -12,6 +12,7 @@ from tqdm import tqdm
 from simtorch.runs.threads import cores
 from simtorch.settings.launch import Launch
 from simtorch.studies.points import Point, load
+from simtorch.studies.reporting.sentences import counted
 from simtorch.studies.workers import Workers
 
 
@@ -39,7 +40,7 @@ class Launcher:
         """Solves those that are not finished. A `stage` of many gets one line in a log, not one a point."""
         distinct = {point.folder: point for point in points}
         left = [point for point in distinct.values() if load(point) is None]
-        total = f"{len(distinct)} point{'s' * (len(distinct) != 1)}"
+        total = counted(len(distinct), "point")
         counts = f"{total}: {len(distinct) - len(left)} finished, {len(left)} to solve"
         print(f"  {stage}, {counts}" if stage else counts)
         if not left:

@@ -22,11 +22,13 @@ class Outcome:
     Args:
         values: Of the grid's keys.
         folder: Its name in the study's `points/`.
+        command: That of `train.py` which repeats it. One on a file's later realisations has none.
     """
 
     values: dict[str, Any]
     result: Result
     folder: str = ""
+    command: str = ""
 
     @functools.cached_property
     def amplifies(self) -> bool:
@@ -40,6 +42,18 @@ class Outcome:
     def label(self) -> str:
         return label(self.values, self.result.settings)
 
+    @property
+    def size(self) -> str:
+        settings = self.result.settings
+        return f"M={settings.M}, N={settings.N}" if settings.reads("M") else f"N={settings.N}"
+
+    @property
+    def own_values(self) -> dict[str, Any]:
+        """Those that it was solved with. An array beside a stack does not take all of the grid's."""
+        settings = self.result.settings
+        solved = {key: value for key, value in settings.to_dict().items() if settings.reads(key)}
+        return {key: solved.get(key, value) for key, value in self.values.items()}
+
     def at(self, keys: Iterable[str]) -> dict[str, Any]:
         return {key: self.values[key] for key in keys}
 
@@ -48,7 +62,7 @@ class Outcome:
         result, objective = self.result, self.measure.mean(self.result)
         return {
             "method": result.settings.method,
-            **self.values,
+            **self.own_values,
             **result.summary(),
             "ee_served_ci95": EE.mean(result).half,
             "se_mean_ci95": interval(result.se).half,
@@ -57,6 +71,7 @@ class Outcome:
             "objective_served": objective.mean,
             "objective_served_ci95": objective.half,
             **provenance(result),
+            "command": self.command,
         }
 
 

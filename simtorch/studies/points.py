@@ -22,6 +22,7 @@ from simtorch.settings.schema import Settings, without_defaults
 from simtorch.storage import names, run_folder
 from simtorch.storage.atomic import exclusive
 from simtorch.studies.outcomes import Outcome, by_other_code, label
+from simtorch.studies.reporting.sentences import command_line
 
 
 @dataclass(frozen=True)
@@ -141,8 +142,10 @@ def load(point: Point) -> Result | None:
 
 
 def outcome(point: Point) -> Outcome | None:
-    result = load(point)
-    return None if result is None else Outcome(point.values, result, point.folder.name)
+    if (result := load(point)) is None:
+        return None
+    command = "" if point.skip else command_line("train.py", point.settings.changed())
+    return Outcome(point.values, result, point.folder.name, command)
 
 
 def finish(point: Point, threads: int) -> None:

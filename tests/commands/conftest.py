@@ -1,6 +1,14 @@
+from pathlib import Path
+
 import pytest
 
 from simtorch.studies import workers
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Rendering the figures takes longer than a tiny study."""
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: Path(path).touch())
 
 
 @pytest.fixture

@@ -13,12 +13,6 @@ pytestmark = pytest.mark.usefixtures("here", "in_process")
 QUICK = ["starts=2", "rounds=1", "steps=6", "threads=1"]
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Rendering the figures takes longer than such a study."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda _, path, **__: Path(path).touch())
-
-
 def test_the_winner_is_reported_on_other_realisations_and_can_be_rebuilt(capsys):
     channels = draw_channels(N=9, K=2, samples=6, link_gain_db=20)
     np.save("my channels.npy", channels)
@@ -94,6 +88,35 @@ def test_each_array_has_its_own_best_size(capsys, undrawn):
         assert other.ee_served.mean() <= phased["ee_served"] + phased["ee_served_ci95"]
 
 
+def test_the_aperture_bounds_the_stack_and_both_arrays(capsys, undrawn):
+    keys = "M=1 K=2 L=2 samples=2 feed_gap_wl=1 antenna_pitch_wl=0.5 link_gain_db=10 max.aperture_cm=2"
+    evaluate.main(["study=design", *keys.split(), *QUICK, "out=design"])
+    with Path("design/points.csv").open() as file:
+        assert max(int(row["N"]) for row in csv.DictReader(file)) == 9  # a cell is 0.535 cm wide
+    assert "max.aperture_cm moves it" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "script"),
+    [
+        ("antenna_side=2 antenna_pitch_wl=1", evaluate),
+        ("antenna_side=2 antenna_pitch_wl=2", train),  # past the dipoles' screen
+        ("antenna_pitch_wl=1 csi=pilots pilot_slots=5 reflection_db=-20", train),
+    ],
+)
+def test_the_printed_check_on_dipoles_runs(keys, script, capsys, undrawn, monkeypatch):
+    monkeypatch.setattr("simtorch.studies.design.coherence.SYMBOLS", ())
+    monkeypatch.setattr("simtorch.studies.design.break_even.OF_SHIFTERS", ())
+    sizes = "M=1 N=16 K=2 L=2 samples=2 feed_gap_wl=1 link_gain_db=40"
+    evaluate.main(["study=design", *sizes.split(), *keys.split(), *QUICK, "out=my design"])
+    command = json.loads(Path("my design/best.json").read_text())["dipoles_command"]
+    assert command in capsys.readouterr().out
+    script.main([*shlex.split(command)[2:], "out=check"])
+    stored = Path("check/designed" if script is evaluate else "check", "settings.yaml").read_text()
+    assert "propagation: dipoles" in stored and "antenna_side: 1" in stored and "\nN: 16" in stored
+
+
 def test_with_pilots_every_front_end_is_solved_at_each_coherence(undrawn, monkeypatch):
     monkeypatch.setattr("simtorch.studies.design.coherence.SYMBOLS", (20,))
     monkeypatch.setattr("simtorch.studies.design.break_even.OF_SHIFTERS", ())
@@ -132,6 +155,10 @@ def test_with_pilots_every_front_end_is_solved_at_each_coherence(undrawn, monkey
         ("hardware=beamformer_ic", "shifter="),
         ("antenna_side=2 antenna_pitch_wl=0.5", "overlap"),
         ("refresh=1", "true or false"),
+        ("max.aperture_cm=0.1", "max.aperture_cm"),
+        ("max.aperture_cm=3 Nx=8", "max.aperture_cm"),
+        ("max.aperture_cm=3 N=16", "no effect beside N"),
+        ("aperture_cm=3 max.N=16", "both set the size"),
         ("study=layers max.M=3", "without study=design"),
     ],
 )

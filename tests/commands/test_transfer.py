@@ -36,6 +36,27 @@ def test_a_runs_phases_get_the_best_precoder_on_the_coupled_stack(here, capsys, 
     assert "Choose another out" in refused(evaluate.main, other)
 
 
+def test_dipoles_in_place_of_matrices_need_their_geometry(here, refused):
+    def words(keys):
+        return [f"{key}={value}" for key, value in keys.items()]
+
+    np.savez("stack.npz", **make_scenario(**SIZES, propagation="dipoles").scattering.matrices)
+    quick = {"starts": 1, "rounds": 1, "steps": 2}
+    sizes = {key: value for key, value in SIZES.items() if key != "gap_wl"}
+    matrices = {"propagation": "multiport", "s_parameters": "stack.npz", "method": "joint"}
+    train.main([*words(sizes | quick | matrices), "out=run"])
+    for lacking in ("", " gap_wl=0.5", " antenna_layout=line"):
+        assert "gaps and antennas" in refused(evaluate.main, f"run=run propagation=dipoles{lacking}")
+
+    geometry = {"propagation": "dipoles", "gap_wl": 0.5, "antenna_layout": "line"}
+    evaluate.main(["run=run", *words(geometry | quick), "out=report"])
+    run, moved = (load(folder) for folder in ("run", "report/transferred"))
+    channels = np.load("run/results.npz")["channels"]
+    assert_allclose(moved(channels).effective.detach(), run(channels).effective.detach(), rtol=1e-9)
+    other_gap = "run=report/designed propagation=dipoles gap_wl=1"
+    assert "keeps the run's geometry" in refused(evaluate.main, other_gap)
+
+
 def test_given_channels_become_what_would_have_been_drawn():
     face = make_scenario(**SIZES, propagation="dipoles").scattering
     moved = at_face(draw_channels(**SIZES), Settings(Nx=2, Ny=2), face)

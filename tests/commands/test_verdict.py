@@ -9,6 +9,7 @@ import yaml
 
 from simtorch.commands import evaluate
 from simtorch.studies import workers
+from simtorch.studies.arrays import DIGITAL
 
 TINY = (
     "study=verdict K=2 L=2 samples=2 M=1 N=4 feed_gap_wl=1 antenna_pitch_wl=0.5 link_gain_db=30 "
@@ -60,7 +61,8 @@ def test_the_checker_agrees_with_each_rows_stored_design(study, shared, tmp_path
 def test_each_row_adds_to_the_one_before_for_every_front_end(study):
     found = {}
     for row, settings in designs(study[0]):
-        found.setdefault(row["front_end"], []).append(settings)
+        kind = row["front_end"] if row["chosen"].lower() == "true" else "bound"
+        found.setdefault(kind, []).append(settings)
 
     def column(kind, key):
         return [settings[key] for settings in found[kind]]
@@ -69,11 +71,31 @@ def test_each_row_adds_to_the_one_before_for_every_front_end(study):
     assert column("sim", "feed_gap_wl") == [5, 1, 1, 1, 1, 1]
     assert column("sim", "loss_db") == [0, 0, 2, 2, 2, 2]
     assert column("phased_array", "loss_db") == [0, 0, 10, 10, 10, 10]
+    assert column("digital_array", "rf_selection") == [False] * 6
+    assert column("bound", "rf_selection") == [True] * 6
     for kind in ("sim", "phased_array", "digital_array"):
         assert column(kind, "coherence_symbols")[3:] == [45_000, 5_400, 45_000]
         assert column(kind, "csi") == ["perfect"] * 3 + ["pilots"] * 3
         assert column(kind, "sinr_margin_db") == [0, 0, 0, 2, 2, 2]
         assert column(kind, "phase_error_deg") == [0] * 5 + [10 * (kind != "digital_array")]
+
+
+def test_it_names_the_fading(study):
+    assert "Rayleigh fading, for 2 users" in study[1]
+
+
+@pytest.mark.slow
+def test_idle_chains_are_paid_for_and_the_outage_stands_beside_each_value(here, in_process, undrawn, capsys):
+    keys = "K=2 L=2 samples=2 M=1 N=9 feed_gap_wl=1 antenna_pitch_wl=0.5 subcarriers=2 Pidle_w=0.1"
+    quick = "starts=1 rounds=1 steps=1 threads=1 hardware=pin_2bit shifter=active_shifter"
+    evaluate.main(["study=verdict", *keys.split(), *quick.split(), "sinr_min_db=80", "out=out"])
+    digital = [(row, settings) for row, settings in designs(here / "out") if settings["front_end"] == DIGITAL]
+    assert {(row["chosen"].lower(), settings["Pidle_w"]) for row, settings in digital} == {
+        ("true", 0.1),
+        ("false", 0),
+    }
+    closing = capsys.readouterr().out.partition("A stack, or an array?")[2].splitlines()
+    assert closing[1].count("Outage") == 3 and closing[2].count("100%") == 3
 
 
 def test_it_resumes_to_the_same_table(study):

@@ -15,8 +15,9 @@ from simtorch.studies.outcomes import provenance
 from simtorch.studies.reporting import page
 from simtorch.studies.reporting.atom import draw_atom
 from simtorch.studies.reporting.measure import EE, SE, Measure
+from simtorch.studies.reporting.sentences import counted, warned
 from simtorch.studies.reporting.style import method_name, paper_names
-from simtorch.studies.reporting.tables import Table, as_text, share, write_csv
+from simtorch.studies.reporting.tables import MEANS, Table, as_text, means, write_csv
 
 
 def publish(
@@ -30,7 +31,7 @@ def publish(
     layers = f"M={geometry.M}" if settings.reads("M") else settings.front.label
     sizes = f"{layers}, N={geometry.N}, L={geometry.L}, K={settings.K}"
     sizes += f", {len(geometry.frequencies)} sub-bands" * (len(geometry.frequencies) > 1)
-    subject = f"{run}: {sizes}, {count} realisation{'s' * (count != 1)}"
+    subject = f"{run}: {sizes}, {counted(count, 'realisation')}"
     pieces = [
         page.paragraph(subject),
         *map(page.warning, [*job.warnings, *warnings]),
@@ -41,8 +42,7 @@ def publish(
         page.settings(settings.to_dict()),
     ]
     report = page.write(out, f"{method_name(settings.method)} beside the baselines", pieces)
-    doubts = [f"Warning: {text}" for text in warnings]
-    return "\n".join([subject, "", as_text(table), "", *remarks, *doubts, f"Report: {report}"])
+    return "\n".join([subject, "", as_text(table), "", *remarks, *warned(warnings), f"Report: {report}"])
 
 
 def _row(entry: Entry, run: Entry, bound: np.ndarray | None) -> dict[str, Any]:
@@ -76,19 +76,14 @@ def _shares_the_bound(entry: Entry, run: Entry) -> bool:
 def _table(entries: Sequence[Entry], bound: np.ndarray | None) -> Table:
     run, measure = entries[0].result, Measure.of(entries[0].result.settings)
     extra = [measure] * (measure != EE)
-    usual = ["EE", "Served EE", "SE", "RF chains", "Outage", "Time (s)"]
-    table = [["Method", *usual, *(one.label for one in extra), f"{measure.title} - run's"]]
+    table = [["Method", *MEANS, "Time (s)", *(one.label for one in extra), f"{measure.title} - run's"]]
     for entry in entries:
-        means, difference = entry.result.summary(), measure.difference(entry.result, run)
+        difference = measure.difference(entry.result, run)
         table.append(
             [
                 entry.title,
-                f"{means['ee_mean'] / 1e6:.3f}",
-                f"{means['ee_served'] / 1e6:.3f}",
-                f"{means['se_mean']:.2f}",
-                f"{means['active_rf_mean']:.2f}",
-                share(means["outage"]),
-                f"{means['solve_seconds']:.1f}",
+                *means(entry.result),
+                f"{entry.result.solve_seconds:.1f}",
                 *(one.text(one.mean(entry.result)._replace(half=math.nan)) for one in extra),
                 "" if entry is entries[0] or math.isnan(difference.mean) else measure.text(difference, "+"),
             ]

@@ -13,7 +13,7 @@ _CLOSE = 1.25  # a ratio of coherences over which a lead changes by less than it
 
 
 def sweep(first: Standing, solve: Callable[[int, int], Standing]) -> dict[int, Standing]:
-    """Outwards from the user's own coherence, and then once more wherever the verdict turns.
+    """Outwards from the user's own coherence, and then once more at each break-even point.
 
     Args:
         solve: Takes a coherence, and the nearest one that is solved already.

@@ -14,9 +14,13 @@ _OF_THE_LAYER = ("propagation", "L", "Nx", "Ny", "pitch_wl", "antenna_positions_
 def check(base: Settings, N: int, layout: str | None, pitch_wl: float) -> None:
     layer = {key: getattr(base, key) for key in _OF_THE_LAYER}
     antennas = {"antenna_layout": layout, "antenna_pitch_wl": pitch_wl} if layout else {}
-    geometry = Geometry.of(resolve(Settings.from_dict({"M": 1, "N": N, "K": 1, **layer, **antennas})))
+    check_geometry(Geometry.of(resolve(Settings.from_dict({"M": 1, "N": N, "K": 1, **layer, **antennas}))))
+
+
+def check_geometry(geometry: Geometry) -> None:
     places = geometry.antennas().numpy()
-    check_dipoles(geometry.Nx, geometry.Ny, geometry.pitch_wl, places, None, geometry.first_gap_wl)
+    gap_wl = geometry.gap_wl if geometry.M > 1 else None
+    check_dipoles(geometry.Nx, geometry.Ny, geometry.pitch_wl, places, gap_wl, geometry.first_gap_wl)
 
 
 def solvable_pitches(base: Settings, N: int, layout: str | None, pitches: Sequence[float]) -> list[float]:

@@ -1,4 +1,4 @@
-"""The figures of a design study's verdict."""
+"""The figures of a design study."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +11,7 @@ from simtorch.settings.mobility import speed_km_h
 from simtorch.studies.design.recommendation import Recommendation
 from simtorch.studies.outcomes import Outcome
 from simtorch.studies.reporting import style
+from simtorch.studies.reporting.means import draw_means
 
 
 def draw_layers(png: Path, verdict: Recommendation) -> style.Picture:
@@ -54,7 +55,7 @@ def draw_turns(png: Path, verdict: Recommendation) -> style.Picture:
         panels[0].set_ylabel(verdict.best.measure.label)
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
     caption = (
-        "The phased array as one property of its shifters changes. The verdict turns at the dotted line."
+        "The phased array as one property of its shifters changes. A dotted line marks the break-even point."
     )
     return style.Picture(png, caption)
 
@@ -80,15 +81,14 @@ def draw_coherence(png: Path, verdict: Recommendation) -> style.Picture:
         speeds.grid(visible=False)
         figure.legend(loc="outside upper center", ncols=3)
     caption = "Each front end at its own best size and pilots for each coherence, with 95% intervals."
-    return style.Picture(
-        png, caption + " The verdict turns at a dotted line." * bool(verdict.coherence_turns)
-    )
+    if verdict.coherence_turns:
+        caption += " A dotted line marks a break-even point."
+    return style.Picture(png, caption)
 
 
 def _draw_curve(axes: Axes, x: Sequence[float], line: Sequence[Outcome], label: str) -> None:
-    measure, look = line[0].measure, style.method_look(line[0].result.settings.front_end)
-    mean, half = np.array([measure.mean(one.result) for one in line]).T * measure.scale
-    axes.errorbar(x, mean, abs(half), capsize=1.5, elinewidth=0.6, label=label, **look)
+    look = style.method_look(line[0].result.settings.front_end)
+    draw_means(axes, x, [one.result for one in line], look | {"label": label})
 
 
 def _draw_level(axes: Axes, one: Outcome, suffix: str) -> None:

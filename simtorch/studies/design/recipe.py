@@ -22,7 +22,7 @@ _OF_SEARCH = (
 
 def recipe(given: Settings, winner: Candidate, part: Part | None) -> Recipe:
     """Of settings that are not resolved. The geometry and a part are named in full, the rest if changed."""
-    changed = {key: value for key, value in given.to_dict().items() if value != FIELDS[key].default}
+    changed = given.changed()
     of_part = [key for keys in part.numbers.values() for key in keys if key in FIELDS] if part else []
     stack: dict[str, Any] = winner.settings()
     stack |= {key: given.to_dict()[key] for key in ("L", "propagation", *of_part)}

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from simtorch.settings.fields import typed
 from simtorch.settings.parts import Part
-from simtorch.storage.shell import quoted
 from simtorch.studies.outcomes import Outcome
+from simtorch.studies.reporting.sentences import command_line
 
 
 @dataclass(frozen=True)
@@ -74,8 +73,15 @@ class Recipe:
 
     @property
     def command(self) -> str:
-        words = [f"{key}={typed(value)}" for key, value in (self.stack | self.channels | self.search).items()]
-        return " ".join(["python train.py", *map(quoted, words)])
+        return command_line("train.py", self.stack | self.channels | self.search)
+
+
+@dataclass(frozen=True)
+class DipoleCheck:
+    """How to check a stack of the scalar model on dipoles. Without a command, the words say why not."""
+
+    words: str
+    command: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +104,7 @@ class Recommendation:
     coherence_turns: list[CoherenceTurn]
     tried: list[Outcome]
     recipe: Recipe
+    dipole_check: DipoleCheck | None
     parts: list[Part]
     lines: list[str]
     notes: list[str]

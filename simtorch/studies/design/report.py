@@ -8,7 +8,6 @@ from typing import Any
 
 from simtorch.physics.geometry import Geometry
 from simtorch.settings.mobility import speed_km_h
-from simtorch.settings.schema import Settings
 from simtorch.storage.atomic import write_text
 from simtorch.storage.run_folder import read_finished
 from simtorch.studies.design.drawing import draw_stack
@@ -20,7 +19,8 @@ from simtorch.studies.reporting.atom import draw_atom
 from simtorch.studies.reporting.budget import draw_consumption, draw_losses
 from simtorch.studies.reporting.losses import losses_db
 from simtorch.studies.reporting.measure import EE
-from simtorch.studies.reporting.tables import Table, as_text, share, write_csv
+from simtorch.studies.reporting.sentences import warned
+from simtorch.studies.reporting.tables import Table, as_text, outage, write_csv
 
 _TITLE = "What should I build?"
 _OF_COHERENCE = "The best of each front end, as the channel holds for longer"
@@ -28,34 +28,42 @@ _OF_ELEMENTS = ("phase_bits", "loss_db", "Pmeta_dbm", "Pstates_mw", "splitter_lo
 _FORMAT_VERSION = 1  # of best.json
 
 
-def publish(out: Path, verdict: Recommendation) -> str:
+def publish(out: Path, found: Recommendation) -> str:
     """Writes best.json, the tables, the figures and the page, and returns the text for the terminal."""
-    best, command, table = verdict.best, verdict.recipe.command, _table(verdict)
-    write_text(out / "best.json", json.dumps(_best(verdict), indent=1, allow_nan=False) + "\n")
-    write_csv(out / "points.csv", [outcome.row() for outcome in verdict.tried])
-    write_csv(out / "best_layers.csv", [one.row() | {"best": one is best} for one in verdict.stacks])
+    best, command, table = found.best, found.recipe.command, _table(found)
+    write_text(out / "best.json", json.dumps(_best(found), indent=1, allow_nan=False) + "\n")
+    write_csv(out / "points.csv", [outcome.row() for outcome in found.tried])
+    write_csv(out / "best_layers.csv", [one.row() | {"best": one is best} for one in found.stacks])
     drawing = draw_stack(out / "stack.png", best.result.settings)
-    compared = {_name(one): read_finished(out / "points" / one.folder) for one in (best, *verdict.arrays)}
+    compared = {_name(one): read_finished(out / "points" / one.folder) for one in (best, *found.arrays)}
     pictures = [
-        draw_layers(out / "design.png", verdict),
-        *([draw_turns(out / "shifters.png", verdict)] if verdict.turns else []),
+        draw_layers(out / "design.png", found),
+        *([draw_turns(out / "shifters.png", found)] if found.turns else []),
         draw_consumption(out / "power.png", {name: result for name, (_, result) in compared.items()}),
         draw_losses(out / "losses.png", {name: losses_db(*run) for name, run in compared.items()}),
         draw_atom(out / "atom.png", *compared[_name(best)]),
     ]
     units = f"Lengths are in wavelengths, and intervals are of 95%. {best.measure.rule}"
-    notes = [*verdict.notes[:1], units, *verdict.notes[1:]]
-    by_coherence, of_coherence = _coherence_table(verdict), []
-    if verdict.coherences:
+    notes = [*found.notes[:1], units, *found.notes[1:]]
+    by_coherence, of_coherence = _coherence_table(found), []
+    if found.coherences:
         of_coherence = [
             page.heading(_OF_COHERENCE),
-            page.figure(draw_coherence(out / "coherence.png", verdict)),
+            page.figure(draw_coherence(out / "coherence.png", found)),
             page.table(by_coherence),
         ]
+    of_dipoles, told = [], []
+    if check := found.dipole_check:
+        of_dipoles.append(page.paragraph(check.words))
+        told.append(check.words)
+        if check.command:
+            of_dipoles.append(page.command(check.command))
+            told.append(check.command)
     pieces = [
-        *map(page.paragraph, verdict.lines),
+        *map(page.paragraph, found.lines),
         page.command(command),
-        *map(page.warning, verdict.warnings),
+        *of_dipoles,
+        *map(page.warning, found.warnings),
         page.figure(drawing),
         page.heading("The best for each number of layers, and both arrays"),
         page.table(table),
@@ -66,90 +74,84 @@ def publish(out: Path, verdict: Recommendation) -> str:
     ]
     printed = [
         [_TITLE, as_text(table), *notes],
-        *[[_OF_COHERENCE, as_text(by_coherence)]] * bool(verdict.coherences),
+        *[[_OF_COHERENCE, as_text(by_coherence)]] * bool(found.coherences),
         [f"Report: {page.write(out, _TITLE, pieces)}"],
-        [*verdict.lines, *(f"Warning: {text}" for text in verdict.warnings)],
-        [command],
+        [*found.lines, *warned(found.warnings)],
+        told,
+        ["To train the best stack again:", command],
     ]
-    return "\n\n".join(map("\n".join, printed))
+    return "\n\n".join("\n".join(lines) for lines in printed if lines)
 
 
 def _name(one: Outcome) -> str:
     return f"{one.result.settings.front.label}\n$N$ = {one.result.settings.N}"
 
 
-def _table(verdict: Recommendation) -> Table:
-    measure, before = verdict.best.measure, None
+def _table(found: Recommendation) -> Table:
+    measure, before = found.best.measure, None
     sizes = ["N", "Feed gap", "Gap", "Antennas", "Thickness"]
     table = [["Front end", *sizes, measure.label, "Over the row above", "Outage"]]
-    for one in verdict.stacks:
+    for one in found.stacks:
         geometry, values = Geometry.of(one.result.settings), one.values
-        antennas = f"{geometry.antenna_side} x {geometry.antenna_side}"
+        antennas = f"{geometry.antenna_side} × {geometry.antenna_side} cells"
         if "antenna_layout" in values:
-            antennas += f", {geometry.antenna_layout} at {geometry.antenna_pitch_wl:g}"
+            antennas += f", {geometry.antenna_layout} of {geometry.antenna_pitch_wl:g} λ"
         lengths = [f"{geometry.first_gap_wl:.3g}", f"{geometry.gap_wl:.3g}" * (geometry.M > 1)]
         added = measure.text(measure.difference(one.result, before.result), "+") if before else ""
-        name = f"M={geometry.M}" + " (best)" * (one is verdict.best)
+        name = f"M={geometry.M}" + " (best)" * (one is found.best)
         table.append(
             [name, str(geometry.N), *lengths, antennas, f"{geometry.thickness_wl:.3g}", *_scores(one, added)]
         )
         before = one
-    for one in verdict.arrays:
+    for one in found.arrays:
         settings = one.result.settings
         table.append([settings.front.label, str(settings.N), *[""] * 4, *_scores(one, "")])
     return table
 
 
-def _coherence_table(verdict: Recommendation) -> Table:
-    table = [["Front end", "Symbols", "km/h", "Size", "Pilot slots", verdict.best.measure.label, "Outage"]]
-    for symbols, standing in verdict.coherences.items():
+def _coherence_table(found: Recommendation) -> Table:
+    table = [["Front end", "Symbols", "km/h", "Size", "Pilot slots", found.best.measure.label, "Outage"]]
+    for symbols, standing in found.coherences.items():
         for one in standing.all:
             settings, (score, _, outage) = one.result.settings, _scores(one, "")
             when = f"{symbols:,}", f"{speed_km_h(settings, symbols):.3g}"
-            table.append([settings.front.label, *when, size(one), str(one.result.pilot_slots), score, outage])
+            table.append([settings.front.label, *when, one.size, str(one.result.pilot_slots), score, outage])
     return table
 
 
-def size(one: Outcome) -> str:
-    settings = one.result.settings
-    return f"M={settings.M}, " * settings.reads("M") + f"N={settings.N}"
-
-
 def _scores(one: Outcome, added: str) -> list[str]:
-    return [one.measure.text(one.measure.mean(one.result)), added, share(one.result.summary()["outage"])]
+    return [one.measure.text(one.measure.mean(one.result)), added, outage(one.result)]
 
 
-def _best(verdict: Recommendation) -> dict[str, Any]:
-    recipe = verdict.recipe
+def _best(found: Recommendation) -> dict[str, Any]:
+    recipe = found.recipe
     return {
         "format_version": _FORMAT_VERSION,
         "settings": recipe.stack,
         "channels": recipe.channels,
         "search": recipe.search,
         "command": recipe.command,
-        **measured(verdict.best),
-        "arrays": {
-            one.result.settings.front_end: measured(one) | {"settings": _elements(one.result.settings)}
-            for one in verdict.arrays
-        },
-        "parts": {part.group: dataclasses.asdict(part) for part in verdict.parts},
+        "dipoles_command": (found.dipole_check and found.dipole_check.command) or None,
+        **measured(found.best),
+        "arrays": {one.result.settings.front_end: _array(one) for one in found.arrays},
+        "parts": {part.group: dataclasses.asdict(part) for part in found.parts},
         "turns": {
             f"shifter_{turn.name}_{turn.unit.lower()}": {
                 "at": turn.at,
                 "ci95": _number(turn.half),
                 "N": turn.N,
             }
-            for turn in verdict.turns
+            for turn in found.turns
         },
         "coherences": {
             symbols: {one.result.settings.front_end: measured(one) for one in standing.all}
-            for symbols, standing in verdict.coherences.items()
+            for symbols, standing in found.coherences.items()
         },
         "coherence_turns": [
-            dataclasses.asdict(turn) | {"speed_km_h": speed_km_h(verdict.best.result.settings, turn.at)}
-            for turn in verdict.coherence_turns
+            dataclasses.asdict(turn) | {"speed_km_h": speed_km_h(found.best.result.settings, turn.at)}
+            for turn in found.coherence_turns
         ],
-        "warnings": verdict.warnings,
+        "warnings": found.warnings,
     }
 
 
@@ -166,8 +168,10 @@ def measured(one: Outcome) -> dict[str, Any]:
     }
 
 
-def _elements(array: Settings) -> dict[str, Any]:
-    return {key: getattr(array, key) for key in _OF_ELEMENTS if array.reads(key)}
+def _array(one: Outcome) -> dict[str, Any]:
+    settings = one.result.settings
+    elements = {key: getattr(settings, key) for key in _OF_ELEMENTS if settings.reads(key)}
+    return measured(one) | {"settings": elements, "command": one.command}
 
 
 def _number(value: float) -> float | None:

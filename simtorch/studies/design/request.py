@@ -8,13 +8,17 @@ from typing import Any
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.parts import Part
-from simtorch.settings.rules import check_choices
+from simtorch.settings.rules import check_choices, resolve
 from simtorch.settings.schema import Settings
 from simtorch.studies.arrays import NETWORK_KEYS, Shifter
 from simtorch.studies.design.ranges import Range
+from simtorch.studies.sweep.plan import check_csi
 
-BOUNDED = ("M", "N", "feed_gap_wl", "gap_wl", "antenna_pitch_wl", "antenna_side", "thickness_wl")
+SIZE_KEYS = ("N", "aperture_cm")
+BOUNDED = ("M", *SIZE_KEYS, "feed_gap_wl", "gap_wl", "antenna_pitch_wl", "antenna_side", "thickness_wl")
 DESIGN_KEYS = frozenset(f"{end}.{key}" for end in ("min", "max") for key in BOUNDED)
+GAP_KEYS = ("feed_gap_wl", "gap_wl", "thickness_wl")
+ANTENNA_KEYS = ("antenna_layout", "antenna_pitch_wl", "antenna_positions_wl")
 _SEARCHED = (*BOUNDED, "antenna_layout")
 _UNLESS_TOLD = {"method": "joint", "propagation": "angular_spectrum"}
 # A design that meets its minimum SINR exactly misses it half the time, once an estimate or a phase errs. The
@@ -28,7 +32,7 @@ class Request:
 
     Args:
         base: The settings that every candidate shares.
-        ranges: Of each key of `BOUNDED`.
+        ranges: Of each key of `BOUNDED`. That of N includes the aperture's.
         layouts: Of the antennas; none if their places are given.
         given: The keys that the user gave.
         part: The stack's, if `hardware=` names one.
@@ -62,6 +66,7 @@ class Request:
         listed = {key: _listed(key, fixed, swept) for key in _SEARCHED}
         named, values = frozenset(key for key in given if given[key] is not None), {**defaults, **given}
         ranges = {key: _range(key, listed[key], values, named) for key in BOUNDED}
+        ranges["N"] = _sizes(ranges["N"], ranges["aperture_cm"], base, named)
         layouts = listed["antenna_layout"] or ("grid", "line")
         if base.antenna_positions_wl is not None:
             for key in named & {
@@ -73,6 +78,15 @@ class Request:
         network = {key: fixed[key] for key in NETWORK_KEYS if key in fixed}
         shifter = Shifter.of(values).given(network)
         return cls(base, ranges, layouts, shifter, named, Part.of(values, "hardware"))
+
+    def size_key(self, end: str) -> str:
+        """The key that sets the `min` or the `max` of the sizes."""
+        aperture = self.ranges["aperture_cm"]
+        if self.ranges["N"].listed:
+            return "aperture_cm" if aperture.listed else "N"
+        own, filled = self.ranges["N"], _filling(aperture, self.base)
+        binds = own.low == filled.low > 0 if end == "min" else own.high == filled.high < math.inf
+        return f"{end}.aperture_cm" if binds else f"{end}.N"
 
 
 def check_swept(keys: Iterable[str]) -> None:
@@ -91,8 +105,7 @@ def _check(base: Settings) -> None:
             "study=design cannot honour propagation=multiport: s_parameters leave only M free. Sweep that "
             "with study=layers, or search with propagation=dipoles."
         )
-    if base.csi == "statistical":
-        raise InputError("A study cannot honour csi=statistical. Use train.py -m to sweep it.")
+    check_csi(base)
     check_choices(base)
 
 
@@ -112,6 +125,40 @@ def _range(key: str, listed: tuple[float, ...], values: Mapping[str, Any], named
     if low > high:
         raise InputError(f"min.{key}={shown(low)} is above max.{key}={shown(high)}. Change one of them.")
     return Range(low=low, high=high)
+
+
+def _sizes(N: Range, aperture: Range, base: Settings, named: frozenset[str]) -> Range:
+    """The numbers of meta-atoms that both allow."""
+    of_aperture = [key for key in ("aperture_cm", "min.aperture_cm", "max.aperture_cm") if key in named]
+    if not of_aperture:
+        return N
+    if aperture.listed:
+        for other in sorted(named & {"N", "min.N", "max.N", "Nx", "Ny"}):
+            raise InputError(f"aperture_cm and {other} both set the size. Leave one of them out.")
+        return Range(tuple(resolve(_of_aperture(base, side)).size("N") for side in aperture.listed))
+    if N.listed:
+        raise InputError(f"{of_aperture[0]} has no effect beside N. Leave one of them out.")
+    filled = _filling(aperture, base)
+    low, high = max(N.low, filled.low), min(N.high, filled.high)
+    if high < max(low, 1):
+        raise InputError(
+            f"No layer of cells of {base.pitch_cm:.3g} cm fits within {' and '.join(of_aperture)} and the "
+            "bounds on N, Nx and Ny. Widen them."
+        )
+    return Range(low=low, high=high)
+
+
+def _of_aperture(base: Settings, side_cm: float) -> Settings:
+    return Settings(aperture_cm=side_cm, pitch_wl=base.pitch_wl, carrier_ghz=base.carrier_ghz, M=1, samples=1)
+
+
+def _filling(aperture: Range, base: Settings) -> Range:
+    """The numbers of meta-atoms whose layer has its free sides within the bounds, and none beyond them."""
+    fewest = math.ceil(aperture.low / base.pitch_cm)
+    most = base.cells_across(aperture.high) if aperture.high < math.inf else math.inf
+    if side := base.Nx or base.Ny:
+        return Range(low=side * fewest, high=side * most if side <= most else 0)
+    return Range(low=fewest**2, high=most**2)
 
 
 def _bound(end: str, key: str, values: Mapping[str, Any]) -> float | None:

@@ -10,6 +10,7 @@ from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
 from simtorch.settings.rules import check_early
 from simtorch.settings.schema import Settings
+from simtorch.studies.arrays import idles_for_free
 from simtorch.studies.design.pattern_search import ranked
 from simtorch.studies.design.ranges import nearest
 from simtorch.studies.design.trials import REPORT, SIZE, Trials, Wanted
@@ -121,6 +122,5 @@ def _candidates(array: Settings, sizes: Sequence[int]) -> list[int]:
     found = possible(array, sizes) or [array.size("N")]  # whose point then tells why it is refused
     # Where an element that is off costs nothing, a larger array can do all that a smaller one can. But
     # every RF chain listens to the pilots.
-    free = array.front.chains == "N" and array.rf_selection and array.csi != "pilots"
-    free = free and not user_code.named(array)
+    free = idles_for_free(array) and array.csi != "pilots" and not user_code.named(array)
     return found[-1:] if free else found

@@ -52,24 +52,28 @@ class Space:
 
     Attributes:
         sizes, array_sizes: Of a layer, and of an array, which is cheap enough to take every side.
+        smaller_arrays: The array's sizes, and those below them. A file has channels for its own size alone.
         sides: Of an antenna. Each fits at the widest pitch.
     """
 
     def __init__(self, request: Request, N: int | None) -> None:
         self.ranges, self.base, base = request.ranges, request.base, request.base
-        self.equal_gaps = request.equal_gaps
+        self.equal_gaps, self.size_key = request.equal_gaps, request.size_key
         # One antenna has no layout, and two stand in a line either way.
         self.layouts = {1: (), 2: request.layouts[-1:]}.get(base.L, request.layouts)
         steps = range(1, int(FIELDS["antenna_pitch_wl"].metadata["high"] / base.pitch_wl) + 1)
         self.pitches = self.ranges["antenna_pitch_wl"].on_grid(round(k * base.pitch_wl, 9) for k in steps)
         self.sizes = self._sizes(N, SIDES, base.L)
         self.array_sizes = [int(size) for size in self._sizes(N, range(1, limits.MAX_ATOMS + 1), 1)]
+        self.smaller_arrays = self.array_sizes if N else self._and_smaller(self.array_sizes)
         self.gaps = functools.cache(self._gaps)
         self.layers = [
             int(M) for M in self.ranges["M"].on_grid(range(1, limits.MAX_LAYERS + 1)) if self.gaps(M)
         ]
         if not self.sizes:
-            raise InputError("No layer has a size within N, min.N and max.N. Widen them, or check Nx and Ny.")
+            raise InputError(
+                "No layer has a size within the bounds on N and aperture_cm. Widen them, or check Nx and Ny."
+            )
         if self.layouts and not self.pitches:
             raise InputError(
                 f"No whole number of meta-atom pitches ({base.pitch_wl:g}) lies within "
@@ -130,6 +134,8 @@ class Space:
         values = {"M": layers, "N": self.sizes, "antenna_pitch_wl": self.pitches, "antenna_side": sides}
         found = []
         for key, own in self.ranges.items():
+            if key == "aperture_cm":  # N stands for it
+                continue
             value, ends = getattr(here, key), values.get(key) or own.listed or (own.low, own.high)
             low, high = min(ends), max(ends)
             if value is None or low == high:
@@ -240,6 +246,13 @@ class Space:
         sides = (*sides, top // side if side else math.isqrt(top))
         grid = [(side or one) * one for one in sides]
         return own.on_grid(one for one in grid if min(least, top) <= one <= top)
+
+    def _and_smaller(self, sizes: list[int]) -> list[int]:
+        if not sizes or (self.base.Nx and self.base.Ny):
+            return sizes
+        side = self.base.Nx or self.base.Ny
+        grid = ((side or one) * one for one in range(1, sizes[-1] + 1))
+        return sorted({*sizes, *(N for N in grid if sizes[-1] > N)})
 
     def _columns(self, layout: str | None) -> int:
         return self.base.L if layout == "line" else math.isqrt(self.base.L - 1) + 1

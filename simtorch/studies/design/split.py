@@ -6,6 +6,7 @@ from typing import Any
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import DEFAULT_SAMPLES, Settings
 from simtorch.studies.points import Site
+from simtorch.studies.reporting.sentences import counted
 
 _MOST_CHOOSING = 64  # enough to tell stacks that are 0.5% apart
 _SCREENING_SHARE = 4  # one choosing realisation in this many screens the candidates
@@ -56,7 +57,7 @@ class Split:
         return self.source is None or self.skip > 0
 
     def __str__(self) -> str:
-        count = f"{self.reported} realisation{'s' * (self.reported > 1)}"
+        count = counted(self.reported, "realisation")
         if self.source is None:
             return f"The figures are of {count}. The designs were chosen on {self.choosing} others."
         if not self.held_out:

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from simtorch.settings.errors import InputError
-from simtorch.studies import arrays
+from simtorch.studies import arrays, cautions
 from simtorch.studies.design import break_even, coherence, pattern_search, sizing, wording
+from simtorch.studies.design.dipole_check import dipole_check
 from simtorch.studies.design.recipe import recipe
 from simtorch.studies.design.recommendation import Recommendation, Standing, Turn
-from simtorch.studies.design.request import Request
+from simtorch.studies.design.request import SIZE_KEYS, Request
 from simtorch.studies.design.space import Candidate, Space
 from simtorch.studies.design.split import Split
 from simtorch.studies.design.trials import CHOOSE, REPORT, SCREEN, Trials, Wanted
 from simtorch.studies.launch import Launcher
 from simtorch.studies.outcomes import Outcome
 from simtorch.studies.points import Site
-from simtorch.studies.sweep import findings
 
 
 class DesignStudy:
@@ -32,7 +32,7 @@ class DesignStudy:
         site, sizes = Site(out, refresh), request.ranges["N"].listed
         self.request = request
         self.split = Split.of(request.base, site, int(sizes[0]) if len(sizes) == 1 else None)
-        for key in request.given & {"min.N", "max.N"}:
+        for key in request.given & {f"{end}.{key}" for end in ("min", "max") for key in SIZE_KEYS}:
             if self.split.N or (request.base.Nx and request.base.Ny):
                 raise InputError(
                     f"{key} has no effect where a file, or Nx and Ny, give the size. Leave it out."
@@ -90,6 +90,7 @@ class DesignStudy:
             coherence_turns=coherence_turns,
             tried=tried,
             recipe=recipe(given, winner, part),
+            dipole_check=dipole_check(best, winner, self.request, self.split, trials.site.out),
             parts=parts,
             lines=[
                 *wording.answer(best, list(stacks.values()), list(beside.values()), turns),
@@ -100,6 +101,7 @@ class DesignStudy:
                 f"{self.split} {sum(one.values['stage'] == SCREEN for one in tried)} stacks were tried.",
                 *wording.ideal_antennas(winner),
                 *wording.margin(given, self.request.given),
+                *wording.array_method(given),
                 wording.array_sizes(self.space.array_sizes),
                 *(arrays.described(array.result.settings) for array in beside.values()),
             ],
@@ -108,9 +110,9 @@ class DesignStudy:
                 *wording.doubts(best, winner, self.space, self.split),
                 *wording.array_doubts(list(beside.values()), self.space),
                 *wording.outage_doubts(coherences.values() or [Standing(best, beside)]),
-                *trials.points[given].warnings,
-                *findings.left_out(list(trials.points.values()), launcher.failures, trials.refused),
-                *findings.of_solving(tried),
+                *trials.warnings(best),
+                *cautions.left_out(list(trials.points.values()), launcher.failures, trials.refused),
+                *cautions.of_solving(tried),
             ],
         )
 

@@ -16,8 +16,9 @@ from simtorch.studies.outcomes import Outcome, label
 from simtorch.studies.points import Point, Site, outcome
 
 Wanted = tuple[dict[str, Any], Settings]  # a point's values of the searched keys, and its settings
+_Task = tuple[Settings, int]  # a point's settings, and how many of its file's realisations it skips
 SCREEN, SIZE, CHOOSE, REPORT = "screen", "size", "choose", "report"
-# Shares of the method's budget. With `joint`, they end about 1% and 0.2% below the whole.
+# Fractions of the method's budget. With `joint`, they end about 1% and 0.2% below the whole.
 _QUICK = {"starts": 1 / 4, "rounds": 1 / 8, "steps": 1 / 2}
 _EFFORT = {SCREEN: _QUICK, SIZE: _QUICK, CHOOSE: {"rounds": 1 / 4}, REPORT: {}}
 
@@ -32,8 +33,8 @@ class Trials:
 
     def __init__(self, base: Settings, split: Split, site: Site) -> None:
         self.base, self.split, self.site = base, split, site
-        self.points: dict[Settings, Point] = {}
-        self.outcomes: dict[Settings, Outcome] = {}
+        self.points: dict[_Task, Point] = {}
+        self.outcomes: dict[_Task, Outcome] = {}
         self.refused: dict[str, str] = {}
         self.tags: Mapping[str, Any] = {}
 
@@ -47,7 +48,7 @@ class Trials:
         return self.staged(self.base.replace(candidate.settings()), stage)
 
     def staged(self, settings: Settings, stage: str) -> Settings:
-        """With the stage's realisations, and its share of the budget."""
+        """With the stage's realisations, and its fewer starts, rounds and steps."""
         split = self.split
         changes = {"samples": {SCREEN: split.screening, REPORT: split.reported}.get(stage, split.choosing)}
         if stage != REPORT:
@@ -58,13 +59,15 @@ class Trials:
         return settings.replace(changes)
 
     def point(self, stage: str, values: Mapping[str, Any], settings: Settings) -> Point:
-        if settings not in self.points:
-            skip = self.split.skip * (stage != REPORT)
+        task = self._task(stage, settings)
+        if task not in self.points:
             with own_threads():  # on a busy machine, more threads make its small factorisations far slower
-                self.points[settings] = self.site.point(
-                    {"stage": stage, **self.tags, **values}, settings, skip
-                )
-        return self.points[settings]
+                self.points[task] = self.site.point({"stage": stage, **self.tags, **values}, *task)
+        return self.points[task]
+
+    def warnings(self, found: Outcome) -> tuple[str, ...]:
+        """About the inputs of a point that was solved here."""
+        return next(point.warnings for point in self.points.values() if point.folder.name == found.folder)
 
     def stacks(
         self, launcher: Launcher, stage: str, candidates: Sequence[Candidate], title: str
@@ -81,15 +84,20 @@ class Trials:
         title: str,
     ) -> dict[Any, Outcome]:
         """The outcomes of some values and settings, under the caller's keys."""
+        tasks = {key: self._task(stage, settings) for key, (_, settings) in wanted.items()}
         new = {}
-        for values, settings in wanted.values():
-            if settings not in self.outcomes:
+        for key, (values, settings) in wanted.items():
+            if tasks[key] not in self.outcomes:
                 try:
-                    new[settings] = self.point(stage, values, settings)
+                    new[tasks[key]] = self.point(stage, values, settings)
                 except InputError as error:
                     self.refused[label({**self.tags, **values})] = str(error)
-        new = {settings: point for settings, point in new.items() if point.folder not in launcher.failures}
+        new = {task: point for task, point in new.items() if point.folder not in launcher.failures}
         if new:
             launcher.solve(list(new.values()), title)
-        self.outcomes |= {settings: found for settings, point in new.items() if (found := outcome(point))}
-        return {key: self.outcomes[one] for key, (_, one) in wanted.items() if one in self.outcomes}
+        self.outcomes |= {task: found for task, point in new.items() if (found := outcome(point))}
+        return {key: self.outcomes[task] for key, task in tasks.items() if task in self.outcomes}
+
+    def _task(self, stage: str, settings: Settings) -> _Task:
+        """Of a file, two stages may have the same settings and differ in their realisations alone."""
+        return settings, 0 if stage == REPORT else self.split.skip

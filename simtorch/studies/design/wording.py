@@ -12,8 +12,8 @@ from simtorch.studies.design.sizing import possible
 from simtorch.studies.design.space import Candidate, Space
 from simtorch.studies.design.split import Split
 from simtorch.studies.outcomes import Outcome
-from simtorch.studies.reporting.tables import share
-from simtorch.studies.sweep.advice import achieved, beside_array
+from simtorch.studies.reporting.sentences import achieved, beside_array, counted
+from simtorch.studies.reporting.tables import outage
 
 _TRUSTED_GAP_WL = 0.5  # real layers couple below it, which the scalar model does not know
 
@@ -38,11 +38,12 @@ def doubts(best: Outcome, winner: Candidate, space: Space, split: Split) -> list
     found, gaps = [], {"feed_gap_wl": winner.feed_gap_wl, "gap_wl": winner.gap_wl or math.inf}
     for key, end in space.bounds(winner) if best.result.feasible.any() else ():
         value = getattr(winner, key)
+        mover = space.size_key(end) if key == "N" else key if space.ranges[key].listed else f"{end}.{key}"
         if space.ranges[key].listed:
-            remedy = f"Add values of {key} beyond it."
+            remedy = f"Add values of {mover} beyond it."
         elif space.base.coupled:
             limited = key == "N" and end == "max" and space.array_sizes[-1] > value
-            remedy = "That is the dipoles' limit." if limited else f"{end}.{key} moves it."
+            remedy = "That is the dipoles' limit." if limited else f"{mover} moves it."
         elif end == "min" and key in gaps and value <= _TRUSTED_GAP_WL:
             remedy = (
                 f"min.{key} moves it, but real layers couple below {_TRUSTED_GAP_WL}, and the model does not."
@@ -52,7 +53,7 @@ def doubts(best: Outcome, winner: Candidate, space: Space, split: Split) -> list
         elif (key, end) == ("antenna_side", "max"):
             remedy = "max.antenna_side moves it, but the larger an antenna, the less it is truly lossless."
         else:
-            remedy = f"{end}.{key} moves it."
+            remedy = f"{mover} moves it."
         found.append(f"the best lies at a bound, {key}={shown(round(value, 4))}. {remedy}")
     if min(gaps.values()) < _TRUSTED_GAP_WL and not space.base.coupled:
         found.append(f"a gap is below {_TRUSTED_GAP_WL} wavelengths, where the model cannot be trusted.")
@@ -66,7 +67,7 @@ def doubts(best: Outcome, winner: Candidate, space: Space, split: Split) -> list
 def ideal_antennas(winner: Candidate) -> list[str]:
     side = winner.antenna_side
     return [
-        f"Each antenna lights its {side} x {side} cells evenly and without loss, which favours the stack. "
+        f"Each antenna lights its {side} × {side} cells evenly and without loss, which favours the stack. "
         "antenna_side=1 holds the antennas to points."
     ] * (side > 1)
 
@@ -92,7 +93,7 @@ def outage_doubts(standings: Iterable[Standing]) -> list[str]:
                 loser, winner = (one.result.settings.front.label for one in (behind, ahead))
                 found.append(
                     f"{where}the {loser} is behind the {winner} only by its outage of "
-                    f"{share(behind.result.summary()['outage'])}. Try a larger sinr_margin_db."
+                    f"{outage(behind.result)}. Try a larger sinr_margin_db."
                 )
     return found
 
@@ -118,11 +119,17 @@ def of_coherence(found: Mapping[int, Standing], turns: Sequence[CoherenceTurn]) 
         level = ", and is level within the interval at the rest" * (wins + losses < len(pairs))
         slow, fast = (speed_km_h(settings, end(found)) for end in (max, min))
         lines.append(
-            f"Against the {settings.front.label} the verdict does not turn from {min(found):,} to "
+            f"Against the {settings.front.label} there is no break-even point from {min(found):,} to "
             f"{max(found):,} symbols ({fast:.3g} to {slow:.3g} km/h): the stack {fares} of {len(pairs)} "
             f"coherences{level}."
         )
     return lines
+
+
+def array_method(stack: Settings) -> list[str]:
+    if stack.method == "joint":
+        return []
+    return [f"Both arrays are designed by joint with its own budget, and only the stacks by {stack.method}."]
 
 
 def array_sizes(sizes: Sequence[int]) -> str:
@@ -138,25 +145,34 @@ def array_doubts(arrays: Sequence[Outcome], space: Space) -> list[str]:
         if len(sizes) < 2:
             continue
         if sizes[-1] == array.N:
-            limited = sizes[-1] < space.array_sizes[-1] or array.front.most_elements == array.N
-            end, remedy = "largest", "That is its limit." if limited else "max.N moves it."
+            end, bound = "largest", "max"
         elif sizes[0] == array.N == space.array_sizes[0] > 1:
-            end, remedy = "smallest", "min.N moves it."
+            end, bound = "smallest", "min"
         else:
             continue
-        remedy = "Add values of N beyond it." if space.ranges["N"].listed and ".N" in remedy else remedy
+        limited = sizes[-1] < space.array_sizes[-1] or array.front.most_elements == array.N
+        if bound == "max" and limited:
+            remedy = "That is its limit."
+        elif space.ranges["N"].listed:
+            remedy = f"Add values of {space.size_key(bound)} beyond it."
+        else:
+            remedy = f"{space.size_key(bound)} moves it."
         found.append(f"the {array.front.label} is best at its {end} size, N={array.N}. {remedy}")
     return found
 
 
 def _built(best: Outcome) -> str:
     geometry = Geometry.of(best.result.settings)
-    words = f"M={geometry.M} layer{'s' * (geometry.M > 1)} of N={geometry.N} meta-atoms"
-    words += f", {geometry.gap_wl:.3g} apart" * (geometry.M > 1)
-    words += f", {geometry.first_gap_wl:.3g} wavelengths from {geometry.L} antenna{'s' * (geometry.L > 1)}"
-    words += f" of {geometry.antenna_side} x {geometry.antenna_side} cells" * (geometry.antenna_side > 1)
+    width_cm, height_cm = (side * best.result.settings.pitch_cm for side in (geometry.Nx, geometry.Ny))
+    words = f"M={counted(geometry.M, 'layer')} of N={geometry.N} meta-atoms"
+    words += f" ({width_cm:.3g} × {height_cm:.3g} cm)"
+    if geometry.M > 1:
+        words += f", {geometry.gap_wl:.3g} λ apart"
+    words += f", {geometry.first_gap_wl:.3g} λ from {counted(geometry.L, 'antenna')}"
+    if geometry.antenna_side > 1:
+        words += f" of {geometry.antenna_side} × {geometry.antenna_side} cells"
     if "antenna_layout" in best.values:
-        words += f" in a {geometry.antenna_layout} at a pitch of {geometry.antenna_pitch_wl:g}"
+        words += f", on a {geometry.antenna_layout} of {geometry.antenna_pitch_wl:g} λ"
     return words
 
 

@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from simtorch.runs.result import Result
 from simtorch.settings.fields import typed
 from simtorch.storage.atomic import write_text
 from simtorch.studies.reporting.intervals import Interval
 
 Table = list[list[str]]  # its first row is the heading
+MEANS = ("EE", "Served EE", "SE", "RF chains", "Outage")  # the headings of `means`
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -44,6 +46,22 @@ def share(part: float) -> str:
     """A percentage that is 0% or 100% only if it is exactly so."""
     rounded = f"{part:.0%}"
     return {"0%": "<1%", "100%": ">99%"}.get(rounded, rounded) if 0 < part < 1 else rounded
+
+
+def outage(result: Result) -> str:
+    return share(result.summary()["outage"])
+
+
+def means(result: Result) -> list[str]:
+    """The cells under `MEANS`, in Mbit/J and bit/s/Hz."""
+    summary = result.summary()
+    return [
+        f"{summary['ee_mean'] / 1e6:.3f}",
+        f"{summary['ee_served'] / 1e6:.3f}",
+        f"{summary['se_mean']:.2f}",
+        f"{summary['active_rf_mean']:.2f}",
+        outage(result),
+    ]
 
 
 def _cell(value: Any) -> Any:

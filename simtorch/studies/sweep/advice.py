@@ -6,12 +6,10 @@ from typing import Any
 
 from simtorch.physics.scenario import Scenario
 from simtorch.runs.preflight import amplification_warning
-from simtorch.runs.result import Result
 from simtorch.settings.fields import shown
 from simtorch.studies.outcomes import Outcome, grouped, label, swept_keys
-from simtorch.studies.reporting.measure import Measure
-from simtorch.studies.reporting.tables import share
-from simtorch.studies.sweep.ranking import NEAR, SIZES, Choice, size
+from simtorch.studies.reporting.sentences import achieved, beside_array, counted
+from simtorch.studies.sweep.ranking import NEAR, Choice, size
 
 _SEARCH_NOISE = 0.01  # a local search's result moves this much with any change of the problem
 
@@ -23,7 +21,7 @@ def in_words(choice: Choice) -> list[str]:
         remedy = "Lower sinr_min_db, or raise N or link_gain_db."
         return [f"No design of this grid meets the minimum SINR. {remedy}", *beside]
     M, stacked = best.settings.M, best.settings.reads("M")
-    what = f"M={M} layer{'s' * (M > 1)} of N={best.settings.N} meta-atoms"
+    what = f"M={counted(M, 'layer')} of N={best.settings.N} meta-atoms"
     what = what if stacked else f"the {best.settings.front.label} of N={best.settings.N}"
     first = f"Build {what}: {achieved(best)}."
     if len(choice.ranked) == 1:
@@ -49,27 +47,6 @@ def in_words(choice: Choice) -> list[str]:
     if len(for_each) > 1 and stacked:
         lines.append(f"Best for each N: {_names([for_each[N] for N in sorted(for_each)])}.")
     return [*lines, *beside]
-
-
-def achieved(result: Result) -> str:
-    measure = Measure.of(result.settings)
-    amount = measure.amount(measure.mean(result))
-    value = f"{amount} served" if measure.name == "EE" else f"{measure.phrase} {amount}"
-    return f"{value}, outage {share(result.summary()['outage'])}"
-
-
-def beside_array(stack: Result, array: Result) -> str:
-    """How an array fares against a stack on the same realisations."""
-    measure = Measure.of(stack.settings)
-    if measure.beats(array, stack) or measure.beats(stack, array):
-        verdict = "It beats the stack" if measure.beats(array, stack) else "The stack beats it"
-    else:
-        verdict = "A paired 95% interval cannot tell it from the stack"
-    both = not measure.signed or (stack.feasible & array.feasible).any()
-    difference = f" ({measure.amount(measure.difference(array, stack), '+')} for the array)" if both else ""
-    return (
-        f"A {array.settings.front.label} of N={array.settings.N}: {achieved(array)}. {verdict}{difference}."
-    )
 
 
 def doubts(choice: Choice) -> list[str]:
@@ -118,7 +95,9 @@ def as_row(choice: Choice) -> dict[str, Any]:
     measured = {key: best.summary()[key] for key in ("ee_served", "outage")}
     measured["objective_served"] = choice.measure.mean(best).mean
     for array in choice.arrays:
-        measured[f"{array.result.settings.front_end}_served"] = choice.measure.mean(array.result).mean
+        kind = array.result.settings.front_end
+        measured[f"{kind}_served"] = choice.measure.mean(array.result).mean
+        measured[f"{kind}_outage"] = array.result.summary()["outage"]
     return choice.case | (named if choice.serves else dict.fromkeys(named, "")) | measured
 
 
@@ -154,9 +133,9 @@ def _fewest(choice: Choice) -> str:
 
 def _names(outcomes: Sequence[Outcome]) -> str:
     def name(outcome: Outcome) -> str:
-        M, N, Nx, Ny = (size(outcome, key) for key in SIZES)
+        M, N, Nx, Ny = (size(outcome, key) for key in ("M", "N", "Nx", "Ny"))
         layers = f"M={M} " * (outcome.result.settings.reads("M"))
-        return f"{layers}N={N}" + f" ({Nx} x {Ny})" * (Nx != Ny) + " (model amplifies)" * outcome.amplifies
+        return f"{layers}N={N}" + f" ({Nx} × {Ny})" * (Nx != Ny) + " (model amplifies)" * outcome.amplifies
 
     return ", ".join(map(name, outcomes))
 

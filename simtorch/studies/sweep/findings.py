@@ -5,8 +5,8 @@ from pathlib import Path
 
 from simtorch.settings.fields import shown
 from simtorch.settings.parts import Part
-from simtorch.studies import arrays
-from simtorch.studies.outcomes import Outcome, by_other_code, label
+from simtorch.studies import arrays, cautions
+from simtorch.studies.outcomes import label
 from simtorch.studies.points import Point, outcome
 from simtorch.studies.reporting.tables import share
 from simtorch.studies.sweep import advice
@@ -15,7 +15,6 @@ from simtorch.studies.sweep.ranking import Choice, choose
 from simtorch.studies.sweep.report import Answer, Sweep
 
 _MOST_IN_WORDS = 8  # cases; more get a table
-_MOST_NAMED = 4  # points that share a warning
 
 
 def of_sweep(
@@ -30,7 +29,7 @@ def of_sweep(
     ]
     notes, choices = list(plan.notes), choose(outcomes) if outcomes and study.recommend else []
     if outcomes:
-        warnings += [*of_solving(outcomes), *_shared_warnings(points), *advice.falls(outcomes)]
+        warnings += [*cautions.of_solving(outcomes), *cautions.of_inputs(points), *advice.falls(outcomes)]
         notes += advice.held_fixed(outcomes) if study.recommend else []
         notes += advice.arrays_held(outcomes)
         beside = [array.result.settings for choice in choices for array in choice.arrays]
@@ -43,53 +42,12 @@ def of_sweep(
     return Sweep(**config, outcomes=outcomes, answer=_answer(choices), notes=notes, warnings=warnings)
 
 
-def of_solving(outcomes: Sequence[Outcome]) -> list[str]:
-    """What the searches had to tell, and which points this version of simtorch did not solve."""
-    told = list(dict.fromkeys(notice for one in outcomes for notice in one.result.notices))
-    if not (old := [one.label for one in outcomes if by_other_code(one.result)]):
-        return told
-    return [
-        *told,
-        f"another version of simtorch solved {len(old)} of the {len(outcomes)} points, and its results may "
-        f"differ from this one's: {_some(old)}. The column other_code of points.csv marks them all. "
-        "The same command with refresh=true solves them again.",
-    ]
-
-
-def left_out(points: Sequence[Point], failures: Mapping[Path, str], refused: Mapping[str, str]) -> list[str]:
-    """A warning for each cause of points that failed, or that were refused under these labels."""
-    causes: dict[str, list[str]] = {}
-    failed = {point.label: failures[point.folder] for point in points if point.folder in failures}
-    for name, cause in (failed | dict(refused)).items():
-        causes.setdefault(cause, []).append(name)
-    return [f"{_some(names)} could not be solved: {cause}" for cause, names in causes.items()]
-
-
-def _some(labels: Sequence[str]) -> str:
-    more = len(labels) - _MOST_NAMED
-    return ", ".join(labels[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
-
-
-def _shared_warnings(points: Sequence[Point]) -> list[str]:
-    """One line for each kind of warning, with the last point's figures."""
-    kinds: dict[str, list[tuple[Point, str]]] = {}
-    for point in points:
-        for text in point.warnings:
-            kinds.setdefault("".join(filter(str.isalpha, text)), []).append((point, text))
-    lines = []
-    for found in kinds.values():
-        *others, (last, text) = found
-        likewise = f" Likewise at {_some([point.label for point, _ in others])}."
-        lines.append(f"at {last.label}, {text}" + likewise * bool(others))
-    return lines
-
-
 def _answer(choices: list[Choice]) -> Answer:
     """The recommendation in words and its warnings; for many cases, a table in place of the words."""
     rows, cells = [advice.as_row(choice) for choice in choices], [choice.cell for choice in choices]
     if len(choices) > _MOST_IN_WORDS:
         readable = [
-            {key: shown(value) for key, value in row.items() if not key.endswith("_served")}
+            {key: shown(value) for key, value in row.items() if not key.endswith(("_served", "_outage"))}
             | {"outage": share(row["outage"])}
             | {choice.measure.label: choice.measure.text(choice.measure.mean(choice.best.result))}
             for row, choice in zip(rows, choices, strict=True)

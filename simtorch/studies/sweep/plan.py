@@ -12,8 +12,8 @@ from simtorch.settings.configs import CONFIGS
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.refusals import refusal
-from simtorch.settings.rules import check_early
-from simtorch.settings.schema import FIELDS, Settings
+from simtorch.settings.rules import BUDGET_KEYS, check_early
+from simtorch.settings.schema import COUPLED, FIELDS, Settings
 from simtorch.studies import arrays
 
 PAPER = ("convergence", "antennas", "power_qos", "antenna_power", "layers", "meta_power")
@@ -64,6 +64,11 @@ class Plan:
         return arrays.WITH_SHIFTERS in kinds and not kinds <= set(arrays.ARRAYS)
 
 
+def check_csi(settings: Settings) -> None:
+    if settings.csi == "statistical":
+        raise InputError("A study cannot honour csi=statistical. Use train.py -m to sweep it.")
+
+
 def plan(
     name: str,
     fixed: Mapping[str, Any],
@@ -91,19 +96,54 @@ def plan(
     points, notes = {}, dict.fromkeys(_added_gain(shared, grid, given))
     for combination in itertools.product(*grid.values()):
         settings = Settings.from_dict(shared | dict(zip(grid, combination, strict=True)))
-        if settings.csi == "statistical":
-            raise InputError("A study cannot honour csi=statistical. Use train.py -m to sweep it.")
+        check_csi(settings)
         key, values = repr(settings), {key: settings.to_dict()[key] for key in grid}
-        if not settings.reads("M") and set(grid.get("front_end", ())) - set(arrays.ARRAYS):
-            typed = {key: getattr(settings, key) for key in arrays.NETWORK_KEYS if key in {**fixed, **swept}}
-            settings = arrays.in_place_of(settings, settings.front_end, shifter)
-            settings = settings.replace({key: value for key, value in typed.items() if settings.reads(key)})
-        if "method" not in given and len(grid.get("method", ())) > 1 and (reason := refusal(settings)):
-            notes[f"{reason.partition('. ')[0]}, and is left out."] = None
-            continue
+        methods = grid.get("method", ())
+        beside = not settings.reads("M") and set(grid.get("front_end", ())) - set(arrays.ARRAYS)
+        if beside:
+            settings = _beside_stacks(settings, shifter, {**fixed, **swept})
+            notes |= dict.fromkeys(_not_taken(settings, values))
+        elif {one in COUPLED for one in grid.get("propagation", ())} == {True, False}:
+            notes |= dict.fromkeys(_of_both_models(settings))
+            settings = settings if settings.coupled else settings.replace({"data.at_face": False})
+        if reason := refusal(settings):
+            cause = reason.partition(". ")[0]
+            if len(methods) > 1 and (beside or "method" not in given):
+                notes[f"{cause}, and is left out."] = None
+                continue
+            if beside:
+                notes[f"{cause}, so joint designs that array."] = None
+                settings = settings.replace({"method": "joint"})
         check_early(settings)
         points[key] = values, settings  # a value that is given twice is one point
     return Plan(study, tuple(points.values()), tuple(notes))
+
+
+def _beside_stacks(row: Settings, shifter: arrays.Shifter, typed: Mapping[str, Any]) -> Settings:
+    """The row's array, with the row's method and budget, and without what describes the stack."""
+    array = arrays.in_place_of(row, row.front_end, shifter)
+    network = [key for key in arrays.NETWORK_KEYS if key in typed and array.reads(key)]
+    return array.replace({key: getattr(row, key) for key in ("method", *BUDGET_KEYS, *network)})
+
+
+def _not_taken(array: Settings, values: Mapping[str, Any]) -> list[str]:
+    """A note for each key of the grid that an array could have, but that describes the stack."""
+    own = array.to_dict()
+    return [
+        f"The grid's {key} is the stack's. The {array.front.label} has {key}={shown(own[key])} throughout."
+        for key, value in values.items()
+        if array.reads(key) and own[key] != value
+    ]
+
+
+def _of_both_models(settings: Settings) -> list[str]:
+    """A note, if scalar and coupled stacks share a file's channels unchanged."""
+    if settings.data.path is None or settings.data.at_face:
+        return []
+    return [
+        "The coupled stacks take the file's channels as they are. If those are of the scalar model, they "
+        "flatter them: add data.at_face=true."
+    ]
 
 
 def _for_a_file(

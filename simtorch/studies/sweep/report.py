@@ -10,8 +10,9 @@ from simtorch.studies.outcomes import Outcome, shared_measure, swept_keys
 from simtorch.studies.reporting import page
 from simtorch.studies.reporting.intervals import interval
 from simtorch.studies.reporting.measure import EE
+from simtorch.studies.reporting.sentences import counted, warned
 from simtorch.studies.reporting.style import Picture, paper_names
-from simtorch.studies.reporting.tables import Table, as_text, share, with_interval, write_csv
+from simtorch.studies.reporting.tables import MEANS, Table, as_text, means, with_interval, write_csv
 from simtorch.studies.sweep.curves import MOST_PANELS, Chart
 from simtorch.studies.sweep.layer_map import Cell, draw_map
 from simtorch.studies.sweep.versus import draw_versus
@@ -53,14 +54,14 @@ def publish(out: Path, sweep: Sweep) -> tuple[str, list[str]]:
     """Writes the tables, figures and page. Returns the terminal's text, and the pieces of an overview."""
     outcomes, answer, warnings = sweep.outcomes, sweep.answer, list(sweep.warnings)
     if not outcomes:
-        return "\n".join(f"Warning: {text}" for text in warnings), list(map(page.warning, warnings))
+        return "\n".join(warned(warnings)), list(map(page.warning, warnings))
     write_csv(out / "points.csv", [outcome.row() for outcome in outcomes])
     if answer.rows:
         write_csv(out / "best_layers.csv", answer.rows)
     pictures = _draw(out, sweep, warnings)
     count, table, measure = len(outcomes[0].result.ee), _table(outcomes), shared_measure(outcomes)
     notes = [
-        f"{count} realisation{'s' * (count > 1)} a point. EE in Mbit/J, SE in bit/s/Hz, with 95% intervals.",
+        f"{counted(count, 'realisation')} a point. EE in Mbit/J, SE in bit/s/Hz, with 95% intervals.",
         *[measure.rule] * (measure != EE),
         *paper_names(outcome.result.settings.method for outcome in outcomes),
         *sweep.notes,
@@ -77,8 +78,8 @@ def publish(out: Path, sweep: Sweep) -> tuple[str, list[str]]:
     points = as_text(table) if len(table) - 1 <= _MOST_PRINTED else f"See {out / 'points.csv'}."
     printed = [
         [sweep.title, points, *notes],
-        [*(f"Warning: {text}" for text in warnings), f"Report: {report}"],
-        [*map(as_text, answer.tables), *answer.lines, *(f"Warning: {text}" for text in answer.doubts)],
+        [*warned(warnings), f"Report: {report}"],
+        [*map(as_text, answer.tables), *answer.lines, *warned(answer.doubts)],
     ]
     return "\n\n".join("\n".join(lines) for lines in printed if lines), overview
 
@@ -86,18 +87,19 @@ def publish(out: Path, sweep: Sweep) -> tuple[str, list[str]]:
 def _table(outcomes: Sequence[Outcome]) -> Table:
     keys, measure = swept_keys(outcomes) or list(outcomes[0].values), shared_measure(outcomes)
     extra = [measure] * (measure != EE)
-    table = [[*keys, *(one.label for one in extra), "EE", "Served EE", "SE", "RF chains", "Outage"]]
+    table = [[*keys, *(one.label for one in extra), *MEANS]]
     for outcome in outcomes:
-        result, means = outcome.result, outcome.result.summary()
+        result, own = outcome.result, outcome.own_values
+        ee, _, _, chains, outage = means(result)
         table.append(
             [
-                *(shown(value) * result.settings.reads(key) for key, value in outcome.at(keys).items()),
+                *(shown(own[key]) if result.settings.reads(key) else "" for key in keys),
                 *(one.text(one.mean(result)) for one in extra),
-                f"{means['ee_mean'] / 1e6:.3f}",
+                ee,
                 EE.text(EE.mean(result)),
                 with_interval(interval(result.se), digits=2),
-                f"{means['active_rf_mean']:.2f}",
-                share(means["outage"]),
+                chains,
+                outage,
             ]
         )
     return [list(row) for row in dict.fromkeys(map(tuple, table))]  # an array is the same beside each M
@@ -132,6 +134,6 @@ def _draw(out: Path, sweep: Sweep, warnings: list[str]) -> list[Picture]:
 def _rounds(outcome: Outcome) -> list[dict[str, Any]]:
     history = outcome.result.history
     return [
-        {**outcome.values, "round": i + 1, **{name: float(curve[i]) for name, curve in history.items()}}
+        {**outcome.own_values, "round": i + 1, **{name: float(curve[i]) for name, curve in history.items()}}
         for i in range(len(history["ee"]))
     ]

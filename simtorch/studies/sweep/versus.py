@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from simtorch.settings.fields import shown
 from simtorch.studies.outcomes import Outcome
 from simtorch.studies.reporting import style
+from simtorch.studies.reporting.means import draw_means
 from simtorch.studies.sweep.layer_map import Cell
 
 
@@ -46,7 +46,5 @@ def draw_versus(png: Path, cells: Sequence[Cell], outcomes: Sequence[Outcome]) -
 def _draw_line(
     axes: Axes, line: list[Outcome], key: str, places: dict[Any, float], look: dict[str, Any]
 ) -> None:
-    line, measure = sorted(line, key=lambda one: places[one.values[key]]), line[0].measure
-    mean, half = np.array([measure.mean(one.result) for one in line]).T * measure.scale
-    x = [places[one.values[key]] for one in line]
-    axes.errorbar(x, mean, abs(half), capsize=1.5, elinewidth=0.6, **look)
+    line = sorted(line, key=lambda one: places[one.values[key]])
+    draw_means(axes, [places[one.values[key]] for one in line], [one.result for one in line], look)

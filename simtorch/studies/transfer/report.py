@@ -7,7 +7,7 @@ from simtorch.runs.result import Result
 from simtorch.studies.outcomes import provenance
 from simtorch.studies.reporting import page
 from simtorch.studies.reporting.measure import EE, Measure
-from simtorch.studies.reporting.tables import Table, as_text, share, write_csv
+from simtorch.studies.reporting.tables import MEANS, Table, as_text, means, write_csv
 
 _TITLES = {
     "run": "The run, in its own model",
@@ -62,16 +62,8 @@ def _kept(own: Result, transferred: Result, designed: Result) -> str:
 
 def _table(results: dict[str, Result]) -> Table:
     run, measure = results["run"], Measure.of(results["run"].settings)
-    table = [["Design", "EE", "Served EE", "SE", "RF chains", "Outage", f"{measure.title} - run's"]]
+    table = [["Design", *MEANS, f"{measure.title} - run's"]]
     for name, result in results.items():
-        means = result.summary()
-        table.append(
-            [
-                _TITLES[name],
-                *(f"{means[key] / 1e6:.3f}" for key in ("ee_mean", "ee_served")),
-                *(f"{means[key]:.2f}" for key in ("se_mean", "active_rf_mean")),
-                share(means["outage"]),
-                "" if result is run else measure.text(measure.difference(result, run), "+"),
-            ]
-        )
+        difference = "" if result is run else measure.text(measure.difference(result, run), "+")
+        table.append([_TITLES[name], *means(result), difference])
     return table

@@ -1,69 +1,24 @@
-"""A finished run's task on a coupled stack, and what its phases achieve there with a new precoder."""
+"""What a finished run's phases achieve on a coupled stack, with a new precoder."""
 
-import dataclasses
 import time
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from simtorch.channels import fading
 from simtorch.methods.alternating import MOST_SCA_STEPS
 from simtorch.methods.downlink.fixed_phases import refine_precoder
 from simtorch.methods.downlink.incumbent import Incumbent
 from simtorch.methods.downlink.solvers import Solvers
 from simtorch.physics.transmitter import Transmitter
-from simtorch.runs import coupling
 from simtorch.runs.job import Job
 from simtorch.runs.result import Result, curves, means, score
 from simtorch.runs.threads import cores, own_threads
-from simtorch.settings.configs import method_config
-from simtorch.settings.errors import InputError
-from simtorch.settings.rules import BUDGET_KEYS, check_choices, resolve
-from simtorch.settings.schema import FIELDS
 from simtorch.shortcuts.chains import move_a_stream
 from simtorch.storage import names, run_folder
 from simtorch.storage.export import export
 
 _TOLERANCE = 1e-4  # relative gain at which the SCA steps stop
-
-
-def coupled_job(job: Job, changes: Mapping[str, Any]) -> tuple[Job, list[str]]:
-    """The job with other matrices in its stack's place, to be solved by `joint`, and notes on that."""
-    own = job.settings
-    if not own.reads("propagation"):
-        raise InputError(f"The run is of a {own.front.label}, which has no stack to couple. Give a stack's.")
-    if own.csi not in ("perfect", "imperfect"):
-        raise InputError(f"The run has csi={own.csi}, which a transfer cannot honour. Train a coupled run.")
-    if (count := changes.get("samples", own.samples)) > own.samples:
-        raise InputError(f"samples={count}, but the run has only {own.samples}. Give at most that.")
-    method = "wave" if own.method == "wave" else "joint"
-    fresh = {key: FIELDS[key].default for key in (*BUDGET_KEYS, "engine", "reflection_db", "s_parameters")}
-    fresh |= {"method": method, "propagation": "multiport", **method_config(method).without_kernel}
-    check_choices(settings := own.replace({**fresh, **changes}))
-    settings, file = coupling.with_file(settings)
-    settings = resolve(settings, job.channels.shape)
-    scattering, channels = coupling.scattering_of(settings, file), job.channels[:count]
-    assert scattering is not None
-    if own.data.path is None:
-        channels = 10 ** (own.link_gain_db / 20) * fading.draw(settings, count, scattering=scattering)
-        notes = ["The coupled stack has the run's users and fading, with the correlation of its outer face."]
-    elif own.coupled:
-        notes = ["The channels are the run's."]
-    else:
-        channels = fading.at_face(channels, settings, scattering)
-        notes = ["The run's channels have the correlation of the outer face in place of the scalar model's."]
-    notes += ["The matrices are taken to have the run's gaps and antennas."] * bool(file)
-    notes += ["The matrices' reflections replace reflection_db."] * (own.reflection_db is not None)
-    return dataclasses.replace(
-        job,
-        settings=settings,
-        channels=channels,
-        scattering=scattering,
-        source=file.description if file else None,
-        warnings=(*job.warnings, *(file.notices if file else ())),
-    ), notes
 
 
 def finish(folder: Path, job: Job, run: Result) -> Result:

@@ -9,7 +9,7 @@ from simtorch.studies.outcomes import Outcome
 
 
 @dataclass(frozen=True)
-class Entry:
+class Contender:
     """A front end of one part, at its best size, on the reported realisations.
 
     Args:
@@ -27,10 +27,15 @@ class Entry:
 
 @dataclass(frozen=True)
 class Step:
-    """A row of the table. The chosen stack is its first entry."""
+    """A row of the table. The chosen stack is its first entry.
+
+    Args:
+        bound: A digital array that pays nothing for its idle RF chains. It does not compete.
+    """
 
     title: str
-    entries: list[Entry]
+    entries: list[Contender]
+    bound: Outcome | None
 
     @property
     def standing(self) -> Standing:
@@ -39,7 +44,7 @@ class Step:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Answer:
+class Verdict:
     """`tried` holds every point of every stage, and `lines` the answer in words."""
 
     steps: list[Step]

@@ -9,22 +9,27 @@ from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.mobility import coherence_symbols
 from simtorch.settings.parts import SECTIONS, Part
-from simtorch.settings.schema import FIELDS, Settings
+from simtorch.settings.schema import FIELDS, Settings, is_setting
 from simtorch.studies.arrays import NETWORK_KEYS, SHIFTER_KEYS, Shifter
-from simtorch.studies.design.request import Request, check_swept
+from simtorch.studies.design.request import ANTENNA_KEYS, GAP_KEYS, Request, check_swept
 
 Keys = Mapping[str, Any]  # dotted, as on the command line
 SAMPLES = 40  # for intervals of about 1.5%
 WALKING_KM_H, VEHICLE_KM_H = 3.6, 30
 PHASE_ERROR_DEG = 10.0
 COUPLED_N = 144  # the time grows as its cube
-_SET_BY_ROWS = ("front_end", "propagation", "s_parameters", "csi", "csi_error_db", "coherence_symbols")
+_SET_BY_ROWS = (
+    "front_end",
+    "propagation",
+    "s_parameters",
+    "csi",
+    "csi_error_db",
+    "coherence_symbols",
+    "data.at_face",
+)
 _OF_PILOTS = ("pilot_slots", "pilot_dbm")
 _OF_ATOM_DATA = ("atom_response", "atom_conjugate", "atom_parameter", "atom_states")
-_OF_GEOMETRY = (
-    *("feed_gap_wl", "gap_wl"),
-    *("antenna_layout", "antenna_pitch_wl", "antenna_positions_wl", "antenna_side"),
-)
+_OF_GEOMETRY = (*GAP_KEYS, *ANTENNA_KEYS, "antenna_side")
 _PAPERS = ("propagation", "antenna_layout", "antenna_pitch_wl", "antenna_side")
 
 
@@ -63,7 +68,7 @@ class Rows:
                 "Leave it out, or use study=design."
             )
         check_swept(swept)
-        own = {key: given[key] for key in given if key in FIELDS and key not in swept}
+        own = {key: given[key] for key in given if is_setting(key) and key not in swept}
         self.base, self.swept = Settings.from_dict(own), swept
         self.defaults = {key: value for key, value in defaults.items() if not _describes(key)}
         self.typed, named = _apart(defaults, given)
@@ -79,7 +84,7 @@ class Rows:
         free = self._request(plain)
         papers = {key: FIELDS[key].default for key in _PAPERS}
         thickness = {"thickness_wl": plain.get("thickness_wl", FIELDS["thickness_wl"].default)}
-        paper = self._request(_without(plain, *_OF_GEOMETRY, "thickness_wl") | papers | thickness)
+        paper = self._request(_without(plain, *_OF_GEOMETRY) | papers | thickness)
         self.rows += [
             Row("The paper's geometry", [dataclasses.replace(paper, equal_gaps=True)], [paper.shifter]),
             Row("Free geometry", [free], [free.shifter]),
@@ -89,6 +94,8 @@ class Rows:
         self._add("Pilots, in a vehicle", self._moving(VEHICLE_KM_H), walking)
         coupled = _without(self._moving(WALKING_KM_H), "antenna_side", "reflection_db")
         coupled |= {"propagation": "dipoles"}
+        if self.base.data.path is not None:  # the other rows take it as the scalar model's
+            coupled["data.at_face"] = True
         coupled["phase_error_deg"] = self.typed.get("phase_error_deg", PHASE_ERROR_DEG)
         self._add("Coupling and phase errors, walking", coupled, walking)
 
@@ -116,12 +123,16 @@ class Rows:
             if changed and Part.of(part, group):
                 keys[f"{section}.overridden"] = changed
         swept = {key: list(keys[key]) for key in self.swept if key in keys and keys[key] is self.typed[key]}
-        fixed = {key: keys[key] for key in keys if key in FIELDS and key not in swept}
+        fixed = {key: keys[key] for key in keys if is_setting(key) and key not in swept}
         return Request.of(fixed, swept, self.defaults, keys)
 
     def _suitable(self, published: Mapping[str, Sequence[Keys]], group: str) -> Sequence[Keys]:
-        """Those for the carrier. If there are none, all, and the report warns of their frequency."""
-        parts = {index: Part.of(keys, group) for index, keys in enumerate(published[group])}
+        """The published ones for the carrier. If none is, all, and the report warns of their frequency."""
+        parts = {
+            index: Part.of(keys, group)
+            for index, keys in enumerate(published[group])
+            if keys.get(f"{SECTIONS[group]}.published", True)
+        }
         near = [index for index, part in parts.items() if part and not part.warnings(self.base.carrier_ghz)]
         return [published[group][index] for index in near or parts]
 
@@ -138,6 +149,8 @@ def _apart(defaults: Keys, given: Keys) -> tuple[dict[str, Any], dict[str, list[
             elif keys:
                 own = {"part.name": "meta-atom of atom_response", "part.source": given["atom_response"]}
                 keys += ["phase_bits"]
+            if "phase_bits" in keys:
+                keys.append("Pstates_mw")  # of the part's states, which the ideal rows do not have
         else:
             keys = [*(f"shifter.{key}" for key in SHIFTER_KEYS), *NETWORK_KEYS] * bool(own)
         if own:
