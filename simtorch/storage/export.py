@@ -31,7 +31,7 @@ def export(folder: Path, job: Job, result: Result) -> None:
         )
     write_text(folder / MATLAB_SCRIPT, Path(__file__).with_name(MATLAB_SCRIPT).read_text("utf-8"))
     write_phases(folder / PHASES, job, result.phases)
-    write_device(folder / DEVICE, job.atom, result.phases, stored["device_phases"])
+    write_device(folder / DEVICE, job, result.phases, stored["device_phases"])
 
 
 def _for_matlab(array: np.ndarray) -> np.ndarray:

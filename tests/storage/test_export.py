@@ -110,13 +110,25 @@ def test_the_matlab_script_recomputes_every_kind_of_run(tmp_path, here):
 def test_the_lists_place_and_set_each_atom(tmp_path):
     result = exported(tmp_path / "run", **THIN)
     places, device = rows(tmp_path / "run/phases.csv"), rows(tmp_path / "run/device.csv")
-    assert list(device[0]) == ["sample", "layer", "atom", "phase_deg", "state"]
+    assert list(device[0]) == ["sample", "layer", "atom", "phase_deg", "state", "x_mm", "y_mm", "z_mm"]
     for listed in (places, device):
         assert [tuple(map(int, [*row.values()][:3])) for row in listed] == list(np.ndindex(2, 3, 6))
     assert_allclose([float(row["phase_deg"]) for row in device], 360 - np.degrees(result.phases.ravel()))
     assert {row["state"] for row in device} == {""}
     depths = [float(row["z_m"]) / (299_792_458 / 28e9) for row in places[:18:6]]
     assert_allclose(depths, [-1.2, -0.6, 0])
+    millimetres = np.array([[float(row[f"{axis}_mm"]) for axis in "xyz"] for row in device])
+    expected = [(x, y, z) for z in (-1.2, -0.6, 0) for y in (-0.25, 0.25) for x in (-0.5, 0, 0.5)]
+    assert_allclose(millimetres, np.array(2 * expected) * 299.792458 / 28)
+
+
+@pytest.mark.parametrize("front_end", ["sim", "phased_array"])
+def test_states_of_phase_bits_count_as_their_consumption_does(front_end, tmp_path):
+    result = exported(tmp_path / "run", front_end=front_end, phase_bits=2, Pstates_mw=[0, 25, 90, 5])
+    device = rows(tmp_path / "run/device.csv")
+    pairs = {(row["state"], float(row["phase_deg"])) for row in device}
+    assert pairs == {("0", 0), ("1", 270), ("2", 180), ("3", 90)}
+    assert_allclose([90 * int(row["state"]) for row in device], np.degrees(result.phases.ravel()))
 
 
 def test_a_digital_array_has_no_atom_to_set(tmp_path):
