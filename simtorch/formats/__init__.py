@@ -1,1 +1,1 @@
-"""Users' files: channels, meta-atoms' data, and the containers that both come in."""
+"""Users' files: channels, meta-atoms' data, a stack's matrices, and the containers that they come in."""

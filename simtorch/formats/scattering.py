@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from simtorch.formats.atoms.sweep import SAME_FREQUENCY, span
 from simtorch.formats.containers.opening import naming, open_arrays
 from simtorch.formats.containers.stored import Stored, listed
 from simtorch.formats.containers.text_table import TextTable
 from simtorch.formats.containers.touchstone_files import Network, is_touchstone, port_count, read_network
+from simtorch.formats.joining import joined
+from simtorch.formats.port_order import described, stack_sides
 from simtorch.settings.errors import InputError
 from simtorch.settings.limits import MAX_ANTENNAS, MAX_COUPLED_ATOMS
 from simtorch.settings.schema import Settings
@@ -23,12 +24,13 @@ _SHAPES = "feed [L+N, L+N], gap [2N, 2N] and face [N, N]"
 # Of the largest singular value. NEC-2's matrices of passive dipoles reach 1.0064.
 _NUMERICAL_GAIN, _ACTIVE_GAIN = 1.01, 1.1
 _RECIPROCAL = 0.05  # of ‖S − Sᵀ‖ / ‖S‖
-_SMOOTH = 0.1  # of ‖ΔS‖ / ‖S‖ between two frequencies; a straight line is then off by about 0.1%
+_LEAST_RADIATED = 1e-3  # of the power; a mirror that is saved with four digits seems to let less through
+_LARGEST_SIEMENS = 0.5  # the norm of admittances of 2 ohms
 
 
 @dataclass(frozen=True, eq=False)
 class ScatteringFile:
-    """Complex matrices as the file gives them: in exp(+jωt), with the ports of the source's side first.
+    """Complex matrices in exp(+jωt), at one reference, with the source's side first.
 
     Args:
         feed: [L+N, L+N], of the antennas and the first layer.
@@ -59,17 +61,20 @@ def read_scattering(path: str, carrier_hz: float) -> ScatteringFile:
     with naming(f"s_parameters={path}"), np.errstate(all="ignore"):
         place = Path(path).expanduser()
         if place.is_dir():
-            matrices, source = _read_folder(place, carrier_hz, notices)
+            matrices, sides, source = joined(_read_folder(place), carrier_hz, notices)
         else:
-            matrices, source = _read_arrays(place), "arrays, taken to be at the carrier"
+            matrices, source = _read_arrays(place), "arrays, taken to be at the carrier and at one reference"
+            sides = stack_sides(matrices, {})
         gain = max(_checked_gain(name, matrix, notices) for name, matrix in matrices.items())
+        _check_waves_pass(matrices)
     N = len(matrices["face"])
+    ports = "; ".join(described(name, own) for name, own in sides.items())
     return ScatteringFile(
         matrices["feed"],
         matrices.get("gap"),
         matrices["face"],
         f"{path}: {listed(matrices)} ({source}); N={N}, L={len(matrices['feed']) - N}, "
-        f"largest norm {gain:.4f}; read as exp(+jwt)",
+        f"largest norm {gain:.4f}; read as exp(+jwt). Ports: {ports}",
         tuple(f"s_parameters={path}: {notice}" for notice in notices),
     )
 
@@ -116,12 +121,13 @@ def _declared_by_matlab(path: Path) -> list[tuple[str, tuple[int, ...]]]:
     return []
 
 
-def _read_folder(folder: Path, carrier_hz: float, notices: list[str]) -> tuple[dict[str, np.ndarray], str]:
-    matrices, kinds = {}, set()
+def _read_folder(folder: Path) -> dict[str, Network]:
+    networks = {}
     try:
         files = sorted(file for file in folder.iterdir() if is_touchstone(file) and file.is_file())
         places = _places([file.stem for file in files], [file.name for file in files])
-        _check_sizes({name: port_count(files[at]) for name, at in places.items()})
+        for name, at in places.items():
+            _check_size(name, port_count(files[at]) or 0)
         if sum(files[at].stat().st_size for at in places.values()) > MAX_TOUCHSTONE_BYTES:
             raise InputError(
                 f"its files are above the limit of {MAX_TOUCHSTONE_BYTES // 2**20} MiB. "
@@ -129,29 +135,13 @@ def _read_folder(folder: Path, carrier_hz: float, notices: list[str]) -> tuple[d
             )
         for name, at in places.items():
             with naming(files[at].name):
-                network = read_network(files[at])
-                matrices[name] = _at_carrier(name, network, carrier_hz, notices)
-            kinds.add(network.kind)
+                networks[name] = read_network(files[at])
     except OSError as error:
         raise InputError(
             f"{error.filename} cannot be read ({error.strerror}). Check its permissions."
         ) from None
-    _check_sizes({name: len(matrix) for name, matrix in matrices.items()})
-    return matrices, f"Touchstone, {listed(sorted(kinds))} parameters at {span(np.array([carrier_hz]))}"
-
-
-def _at_carrier(name: str, network: Network, carrier_hz: float, notices: list[str]) -> np.ndarray:
-    known, carrier = network.frequencies_hz, span(np.array([carrier_hz]))
-    if (distances := abs(known - carrier_hz)).min() <= SAME_FREQUENCY * carrier_hz:
-        return network.matrices[distances.argmin()].copy()
-    if not known[0] < carrier_hz < known[-1]:
-        raise InputError(f"it holds {span(known)}, and the carrier is {carrier}. Set carrier_ghz to match.")
-    near = np.searchsorted(known, carrier_hz) + np.array([-1, 0])
-    (below, above), missing = network.matrices[near], f"has no frequency between {span(known[near])}"
-    if np.linalg.norm(above - below) > _SMOOTH * np.linalg.norm(below):
-        raise InputError(f"it {missing}, and changes too much there to interpolate. Export it at {carrier}.")
-    notices.append(f"{name} {missing}, and is interpolated to {carrier}.")
-    return below + np.interp(carrier_hz, known[near], [0, 1]) * (above - below)
+    _check_sizes({name: len(network.port_names) for name, network in networks.items()})
+    return networks
 
 
 def _places(names: list[str], shown_as: list[str]) -> dict[str, int]:
@@ -211,4 +201,31 @@ def _checked_gain(name: str, matrix: np.ndarray, notices: list[str]) -> float:
             f"{name} is not reciprocal: it differs from its transpose by {skew / size:.0%}. It is used as "
             "given, with row i and column j the wave from port j to port i."
         )
+    if gain < _LARGEST_SIEMENS and _is_like_admittances(matrix):
+        notices.append(
+            f"{name} looks like admittances in siemens: its norm is only {gain:.2g}, and its real part is "
+            "positive definite. It is used as S-parameters. If it holds Y, save (I + 50 Y)^-1 (I - 50 Y)."
+        )
     return gain
+
+
+def _is_like_admittances(matrix: np.ndarray) -> bool:
+    """Those of a passive network take power at any voltages. Coupled ports' S-parameters have no sign."""
+    taken = np.linalg.eigvalsh(matrix + matrix.conj().T)
+    is_coupled = np.count_nonzero(matrix) > len(matrix)
+    return bool(is_coupled and taken[0] > (1 - _NUMERICAL_GAIN) * taken[-1])
+
+
+def _check_waves_pass(matrices: Mapping[str, np.ndarray]) -> None:
+    N = len(matrices["face"])
+    if 1 - np.linalg.norm(matrices["face"], -2) ** 2 < _LEAST_RADIATED:
+        raise InputError(
+            "face reflects everything, so nothing is radiated. Solve the last layer with an open or "
+            "absorbing boundary before it."
+        )
+    for name, matrix in matrices.items():
+        if name != "face" and not matrix[-N:, :-N].any():
+            raise InputError(
+                f"{name} passes nothing from its first {len(matrix) - N} ports to its last {N}. "
+                "Check the order of its ports, and export the whole matrix."
+            )

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -117,3 +119,42 @@ def test_the_dipoles_of_nec(side, shared):
     found = read(path)
     assert (found.N, found.L, found.notices) == (side**2, 4, ())
     assert_array_equal(found.gap, np.load(path)["gap"])
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"face": np.eye(2)}, "face reflects everything"),
+        ({"face": np.array([[0.6j, 0.8], [0.8, 0.6j]]) * np.exp(1j).round(4)}, "face reflects everything"),
+        ({"feed": 0.5j * np.eye(3)}, "feed passes nothing"),
+        ({"gap": np.kron(np.eye(2), network(2))}, "gap passes nothing"),
+    ],
+)
+def test_a_stack_that_lets_nothing_through(change, words, tmp_path):
+    np.savez(tmp_path / "s.npz", **stack() | change)
+    with pytest.raises(InputError, match=words):
+        read(tmp_path / "s.npz")
+
+
+@pytest.mark.parametrize("name", ["feed", "gap", "face"])
+def test_admittances_among_arrays(name, tmp_path):
+    given = stack(N=4)
+    one = np.eye(len(given[name]))
+    given[name] = np.linalg.solve(one + given[name], one - given[name]) / 50
+    np.savez(tmp_path / "s.npz", **given)
+    (notice,) = read(tmp_path / "s.npz").notices
+    assert f"{name} looks like admittances in siemens" in notice
+
+
+def test_the_forms_that_users_brought(shared):
+    folder = shared / "inputs/stacks"
+    right = read(folder / "right")
+    assert "50 ohms" in right.description and "1-2 (Ant1 to Ant2) as the antennas" in right.description
+    assert "siemens" in read(folder / "admittances.npz").notices[0]
+    for form in filter(Path.is_dir, folder.iterdir()):
+        if "_in_" in form.name:
+            with pytest.raises(InputError, match=f"seem to be in {form.name[5:]}"):
+                read(form)
+            continue
+        for name in ("feed", "gap", "face"):
+            assert_allclose(getattr(read(form), name), getattr(right, name), atol=1e-8, err_msg=form.name)

@@ -17,6 +17,7 @@ from simtorch.formats.atoms.ports import (
     transmission_among,
 )
 from simtorch.formats.atoms.sweep import Sweep, same_frequencies, span
+from simtorch.formats.containers.cut_number import text_cut_notices
 from simtorch.formats.containers.opening import naming
 from simtorch.formats.containers.spelling import number
 from simtorch.formats.containers.text import read_text
@@ -60,10 +61,12 @@ def is_cst(path: Path) -> bool:
 
 def read_cst(paths: list[Path], chosen: str | None) -> Sweep:
     """The states in the order of their first blocks. Parts are matched by their parameters."""
-    blocks = []
+    blocks, notices = [], []
     for path in paths:
+        text = read_text(path)
         with naming(path.name):
-            blocks += _blocks(path)
+            blocks += _blocks(path.name, text)
+        notices += [f"{path.name}: {notice}" for notice in text_cut_notices(text)]
     held = [ports(title) or ports(block.titles[0]) for block in blocks for title in block.titles]
     wanted = transmission_among(held, chosen)
     if is_reflection(wanted) and chosen is None:
@@ -81,6 +84,7 @@ def read_cst(paths: list[Path], chosen: str | None) -> Sweep:
         engineering=True,
         is_parameter=wanted is not None,
         is_reflection=is_reflection(wanted),
+        notices=tuple(notices),
     )
 
 
@@ -137,16 +141,16 @@ def _run_and_part(title: str) -> tuple[str, str | None]:
     return run.strip(), "power" if kind == "mag" and re.search(r"\^ ?2|power", title.lower()) else kind
 
 
-def _blocks(path: Path) -> list[_Block]:
+def _blocks(file: str, whole: str) -> list[_Block]:
     blocks: list[_Block] = []
     parameters = ""
-    for line, text in enumerate(read_text(path).split("\n"), 1):
+    for line, text in enumerate(whole.split("\n"), 1):
         text = text.replace('"', "").strip().strip(",;\t ")
         if _PARAMETERS.match(text):
             parameters = "; ".join(sorted(re.findall(r"\w+=[^;{}\s]+", text[:_START_CHARACTERS].lower())))
         elif header := _HEADER.match(text):
             titles = [title.strip(",;\t ") for title in _TITLE.findall(header[2][:1000])]
-            blocks.append(_Block(path.name, parameters, quantities.frequency_unit(header[1]) or 1, titles))
+            blocks.append(_Block(file, parameters, quantities.frequency_unit(header[1]) or 1, titles))
             parameters = ""
         elif blocks and text and text[0] != "#" and not _RULE.match(text):
             blocks[-1].rows.append(_numbers(text, line, 1 + len(blocks[-1].titles)))

@@ -82,7 +82,7 @@ def read_table(table: TextTable, chosen: str | None) -> Sweep:
         unit_hz=unit_hz,
         controls=np.tile(list(others.values()), len(sweeps)).T if others else None,
         engineering=hfss,
-        notices=tuple(notices),
+        notices=(*notices, *table.cut_notices()),
     )
 
 

@@ -41,12 +41,14 @@ class ChannelFile:
         description: One line on what was read, and how.
         conjugated: Whether these are the conjugates of the file's values.
         advice: Where there are many users, how to have them grouped.
+        notices: What the user may not expect of that reading.
     """
 
     channels: np.ndarray
     description: str
     conjugated: bool = False
     advice: str = ""
+    notices: tuple[str, ...] = ()
 
     @contextmanager
     def explained(self) -> Iterator[None]:
@@ -80,8 +82,9 @@ def read_channels(
         check_letters(data.axes)
     given, path = GivenSizes(K, N, Nx, Ny, samples, subcarriers), data.path
     source = f"data.path={path}"
+    notices: list[str] = []
 
-    with naming(source), open_arrays(path, _table_arrays) as arrays:
+    with naming(source), open_arrays(path, lambda table: _table_arrays(table, notices)) as arrays:
         if simulator is SIMULATORS["deepmimo"]:
             data = with_struct_keys(arrays, data)
             array = with_lone_users(choose_array(arrays, data.key), arrays)
@@ -116,12 +119,15 @@ def read_channels(
         f"{path}: {array}, {', '.join(notes)}; {found}",
         conjugated,
         advice if K > DEFAULT_K else "",
+        tuple(f"{source}: {notice}" for notice in notices),
     )
 
 
-def _table_arrays(table: TextTable) -> list[Stored]:
+def _table_arrays(table: TextTable, notices: list[str]) -> list[Stored]:
     columns = table.heading(long_columns)
-    return [read_long_table(table, columns) if columns else read_matrix(table)]
+    array = read_long_table(table, columns) if columns else read_matrix(table)
+    notices += table.cut_notices()
+    return [array]
 
 
 def _by_simulator(

@@ -3,7 +3,7 @@
 import codecs
 import csv
 import itertools
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import TextIO, TypeVar
 
 import numpy as np
 
+from simtorch.formats.containers.cut_number import LINES_COMPARED, cut_notices
 from simtorch.formats.containers.spelling import has_grouped_digits, is_data, is_meant_as_number, number
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
@@ -28,6 +29,7 @@ _MARKS = (
 _MAX_LINE_CHARACTERS = 2**21  # a row of the most meta-atoms takes about a million
 _MAX_TITLE_ROWS = 200
 _BLOCK_LINES = 2048
+_END_CHARACTERS = 100  # of a line, which hold its last number
 _SAMPLE_CHARACTERS = 2**15  # from which the separator is told
 
 
@@ -37,6 +39,7 @@ class TextTable:
     def __init__(self, stream: TextIO, separator: str | None = None, sheet: str = "") -> None:
         self.sheet = sheet  # of a workbook
         self.ends_in_newline = True  # known once the last row is read
+        self._line_ends: deque[str] = deque(maxlen=LINES_COMPARED)
         self._decimal_marks: dict[str, int] = {}
         sample = stream.read(_SAMPLE_CHARACTERS)
         if "\0" in sample:
@@ -105,6 +108,11 @@ class TextTable:
                     np.array([self.reals(r, columns, width) for r in rows]),
                 )
 
+    def cut_notices(self) -> list[str]:
+        """Once the last row is read: a notice if the file may end within its last number."""
+        *others, last = (end.rsplit(self._separator, 1)[-1].lstrip() for end in self._line_ends)
+        return cut_notices(last, [cell.strip() for cell in others if number(cell.strip()) is not None])
+
     def _plain_block(self, block: list[tuple[int, str]], width: int) -> np.ndarray | None:
         """The fast way through lines that hold nothing but numbers, with the decimal mark seen so far."""
         text = "".join(text for _, text in block)
@@ -139,6 +147,7 @@ class TextTable:
             if len(text) == _MAX_LINE_CHARACTERS:
                 raise InputError(f"line {line} is too long to be a row of a table. Save the array as .npz.")
             self.ends_in_newline = text.endswith("\n")
+            self._line_ends.append(text[-_END_CHARACTERS:])
             if not text.isspace():
                 yield line, text
 

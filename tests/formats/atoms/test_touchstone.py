@@ -15,6 +15,16 @@ SAVED = {
     "comments": lambda text: text.replace("\n", " ! 25 °C # MHz\n! Port Impedance 1 0\n"),
     "a mark of the byte order": lambda text: "\ufeff" + text,
     "options in another order": lambda text: text.replace("# GHz S RI R 50", "#RI R 377 GHz"),
+    "a second option line": lambda text: text.replace("R 50\n", "R 50\n# saved at the bench\n"),
+    "a remark before the option line": lambda text: "# unit cell\n#\n" + text,
+    "the frequency alone": lambda text: re.sub(r"(?m)^(2\S+) ", r"\1\n", text),
+    "a shared frequency": lambda text: re.sub(r"(?m)^27.6 .*\n", r"\g<0>\g<0>", text).replace(
+        "ies] 4", "ies] 5"
+    ),
+    "commas and spaces": lambda text: re.sub(r"(?<=\d) (?=[-\d])", ", ", text),
+    "commas alone": lambda text: re.sub(r"(?<=\d) (?=[-\d])", ",", text),
+    "commas for both": lambda text: re.sub(r"(?<=\d) (?=[-\d])", ", ", text).replace(".", ","),
+    "version 2.1": lambda text: text.replace("] 2.0", "] 2.1"),
 }
 
 
@@ -111,3 +121,60 @@ def test_nothing_is_unpickled(folder, tmp_path, refusal):
     np.savez(tmp_path / "atom.npz", s21=np.array([Mark(), Mark()]))
     refusal(tmp_path / "atom.npz")
     assert not (tmp_path / "unpickled").exists()
+
+
+def line_section(state, ohms):
+    """A lossy line of 50 ohms between ports of another impedance, from its ABCD matrix."""
+    length = 0.05 + 1j * np.radians(10 + 30 * state)
+    a, b, c = np.cosh(length), 50 * np.sinh(length) / ohms, np.sinh(length) * ohms / 50
+    return np.array([b - c, 2, 2, b - c]) / (2 * a + b + c)
+
+
+def write_state(path, values, heading, after=""):
+    path.write_text(f"{heading}\n28 " + " ".join(f"{v.real} {v.imag}" for v in values) + f"\n{after}")
+
+
+@pytest.mark.parametrize(("most", "odd", "count"), [(50, 75, 1), (50, 200, 7), (377, 50, 1), (75, 75, 0)])
+def test_states_at_different_references(most, odd, count, tmp_path, read):
+    for state in range(12):
+        ohms = odd if state < count else most
+        form = (
+            (f"# GHz S RI R {ohms}", "") if state % 2 else ("# RI", f"! Port Impedance {ohms} 0 {ohms} 0\n")
+        )
+        write_state(tmp_path / f"{state}.s2p", line_section(state, ohms), *form)
+    atom = read(tmp_path, states="discrete")
+    np.testing.assert_allclose(atom.states.conj(), [line_section(state, most)[1] for state in range(12)])
+    assert f"S21 at {most} ohms" in atom.description
+    assert any("renormalised" in notice for notice in atom.notices) == bool(count)
+
+
+def test_references_that_cannot_be_made_one(tmp_path, refusal):
+    for state in range(12):
+        write_state(tmp_path / f"{state}.s2p", line_section(state, 50), "# RI R 50")
+    for values, heading in (([1, 1, 1, 1], "# RI R 0"), ([1, 1, 0, 0], "# RI R 75")):
+        write_state(tmp_path / "3.s2p", line_section(3, 75) * values, heading)
+        assert "3.s2p lacks what it takes to renormalise" in refusal(tmp_path)
+
+
+@pytest.mark.parametrize(("kind", "unit"), [("Z", "ohms"), ("Y", "siemens")])
+def test_version_1_that_is_not_normalised(kind, unit, tmp_path, refusal):
+    for state in range(12):
+        length = 0.05 + 1j * np.radians(10 + 30 * state)
+        ohms = 50 * np.array([[np.cosh(length), 1], [1, np.cosh(length)]]) / np.sinh(length)
+        values = ohms if kind == "Z" else np.linalg.inv(ohms)
+        write_state(tmp_path / f"{state}.s2p", values.ravel(), f"# GHz {kind} RI R 50")
+    assert f"seem to be in {unit}" in refusal(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["V{}.snp", "V{}.ts"])
+def test_version_1_without_the_number_of_ports(name, folder, is_true):
+    is_true(folder(name=name))
+
+
+def test_a_file_that_is_cut_in_its_last_number(folder, read, cst, tmp_path):
+    path = folder(lambda text: text.replace(" -0.2\n", " -0.2000\n"))
+    (path / "V3.s2p").write_text((path / "V3.s2p").read_text()[:-3])
+    (notice,) = read(path).notices
+    assert "V3.s2p: it ends without a line break" in notice
+    (tmp_path / "cst.txt").write_text((cst("Magnitude") + cst("Phase / deg"))[:-9])
+    assert "may be cut short" in read(tmp_path / "cst.txt").notices[0]
