@@ -127,6 +127,7 @@ def prepare(
     preflight.try_code(job.scenario)
     warnings = (
         *channel_warnings(settings, given),
+        *(file.notices if file else ()),
         *hardware_warnings(settings, atom),
         *(matrices.notices if matrices else ()),
         amplification_warning(job.scenario),
