@@ -26,6 +26,8 @@ def write_phases(path: Path, job: Job, phases: np.ndarray) -> None:
 
 def write_device(path: Path, job: Job, phases: np.ndarray, device_phases: np.ndarray) -> None:
     places = _places(job, unit_m=1e-3)
+    if job.scenario.geometry.propagation == "multiport":  # matrices do not tell their gaps, so z is empty
+        places = [(atom, place.rpartition(",")[0] + ",") for atom, place in places]
     step = max(1, _AT_ONCE // max(1, len(places)))
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         file.write("sample,layer,atom,phase_deg,state,x_mm,y_mm,z_mm\n")

@@ -131,6 +131,17 @@ def test_states_of_phase_bits_count_as_their_consumption_does(front_end, tmp_pat
     assert_allclose([90 * int(row["state"]) for row in device], np.degrees(result.phases.ravel()))
 
 
+def test_matrices_do_not_tell_the_depth_of_a_layer(tmp_path):
+    def passing(ports):
+        return 0.9j * np.eye(ports)[::-1]
+
+    np.savez(tmp_path / "s.npz", feed=passing(9), gap=passing(12), face=passing(6) / 9)
+    exported(tmp_path / "run", propagation="multiport", s_parameters=str(tmp_path / "s.npz"))
+    device = rows(tmp_path / "run/device.csv")
+    assert {row["z_mm"] for row in device} == {""}
+    assert_allclose(float(device[0]["x_mm"]), -0.5 * 299.792458 / 28)
+
+
 def test_a_digital_array_has_no_atom_to_set(tmp_path):
     exported(tmp_path / "run", front_end="digital_array")
     assert rows(tmp_path / "run/phases.csv") == rows(tmp_path / "run/device.csv") == []
