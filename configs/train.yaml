@@ -1,5 +1,6 @@
 # The parameters of arXiv 2504.15737. They are the defaults of train.py, of the studies and of optimize(),
 # so put other values in an experiment (docs/configuring.md). `python train.py --cfg job` shows every key.
+# The keys problem, method and front_end each name a file of their group, in configs/ or in a --config-dir.
 defaults:
   - _self_
   - hardware: null

@@ -1,3 +1,5 @@
+kind: adam
+
 # Adam on the phases and the precoder, with an SCA step after every `steps` of its own.
 solver: simtorch.methods.downlink.adam.DownlinkAdam
 budget: {starts: 16, rounds: 24, steps: 50}

@@ -1,3 +1,5 @@
+kind: digital
+
 # The paper's Digital-Pre: random phases, and the SCA precoder.
 solver: simtorch.methods.alternating.Digital
 budget: {starts: 1, rounds: 100}

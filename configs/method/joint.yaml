@@ -1,3 +1,5 @@
+kind: joint
+
 # L-BFGS on the phases and the precoder together. Each round tries `starts` points for `steps` steps,
 # and takes the best of them further.
 solver: simtorch.methods.downlink.joint.DownlinkJoint

@@ -1,3 +1,5 @@
+kind: pga
+
 # The paper's Algorithm 1 with projected gradient ascent: at most `steps` iterations a round.
 solver: simtorch.methods.pga.GradientAscent
 budget: {starts: 1, rounds: 100, steps: 100}

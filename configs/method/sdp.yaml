@@ -1,3 +1,5 @@
+kind: sdp
+
 # The paper's Algorithm 1 with a semidefinite program for each layer.
 solver: simtorch.methods.sdp.method.Semidefinite
 budget: {starts: 1, rounds: 100}

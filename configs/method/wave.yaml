@@ -1,3 +1,5 @@
+kind: wave
+
 # The paper's Wave-SIM: one stream an antenna, with the phases and powers found by the search of `joint`.
 solver: simtorch.methods.downlink.joint.DownlinkJoint
 budget: {starts: 16, rounds: 8, steps: 35}

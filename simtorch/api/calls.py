@@ -20,6 +20,7 @@ from simtorch.runs.result import Result
 from simtorch.runs.solving import solve
 from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
+from simtorch.settings.hardware import with_hardware
 from simtorch.settings.rules import check_choices, check_given, resolve
 from simtorch.settings.schema import Settings
 from simtorch.storage.provenance import solved_by
@@ -36,7 +37,7 @@ def optimize(channels: Any = None, **settings: Any) -> Result:
     Args:
         channels: A NumPy or torch array [S, K, N], [K, N] for S = 1, or [S, F, K, N] with sub-bands.
             Row k is h_k^H in physical amplitude, path loss included. By default they are drawn.
-        settings: Keys of `train.py`, such as `M=4, method="joint"`.
+        settings: Keys of `train.py`, such as `M=4, method="joint", hardware="pin_1bit"`.
     """
     given = _settings(settings)
     with with_gradients(own_code=bool(user_code.named(given))):
@@ -81,5 +82,8 @@ def _warn(texts: Iterable[str]) -> None:
 
 
 def _settings(given: dict[str, Any]) -> Settings:
+    given, notices = with_hardware(given)
+    for text in notices:
+        warnings.warn(text, stacklevel=3)
     check_given(given)
     return Settings.from_dict(given | file_sizes(given, given))

@@ -9,6 +9,7 @@ from simtorch.physics.transmitter import Transmitter
 from simtorch.runs.job import named_again
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import CODE_KEYS
+from simtorch.settings.user_code import front_end_named
 from simtorch.storage.run_folder import read_finished
 
 
@@ -17,11 +18,14 @@ def load(run: str | os.PathLike, **code: Any) -> Transmitter:
 
     Args:
         code: The run's own `stack`, `objective` and `power_model`, named again: a run folder's code is never
-            imported unasked.
+            imported unasked. So is the class of a front end of your own, as `front_end="my_file.py:Name"`.
     """
+    model = code.pop("front_end", None)
     for key in code.keys() - set(CODE_KEYS):
         raise InputError(f"load takes no {key}: the run has its settings. Give only {', '.join(CODE_KEYS)}.")
     stored, result = read_finished(Path(run).expanduser())
+    if model is not None:
+        stored = stored.with_configs(front_end_named(stored.settings, model))
     job = named_again(stored, code, result=result)
     for text in (*stored.outdated, *job.warnings[len(stored.warnings) :]):
         warnings.warn(text, stacklevel=2)

@@ -11,10 +11,11 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import QuotedString
 from hydra.errors import HydraException
 
-from simtorch.settings.configs import CONFIGS
+from simtorch.settings.configs import CONFIGS, names
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
-from simtorch.settings.schema import CODE_KEYS, OBJECTIVES, Settings
+from simtorch.settings.problem_keys import PREFIX
+from simtorch.settings.schema import CODE_KEYS, FIELDS, OBJECTIVES, Settings
 from simtorch.training.options import SECTIONS, TRAINER_DEFAULTS
 
 # Taken as typed: Hydra's grammar has no room for the spaces, brackets and accents that paths have.
@@ -29,8 +30,10 @@ TEXT_KEYS = (
     "slurm.partition",
     "slurm.account",
 )
+TARGET = f"{PREFIX}_target_"  # where `problem` itself stands in a tree, beside its keys
+_TEXT_ARGUMENTS = ("dirpath", "filename", "save_dir", "name")  # of callbacks and loggers
 _MOST_VALUES = 10_000  # in one sweep
-_FIRST_CODE = re.compile(rf"""({"|".join(OBJECTIVES)}|null|'[^']*'|"[^"]*"|[^'"].*?:[\w.]+), *""")
+_FIRST_CODE = r"""({}|null|'[^']*'|"[^"]*"|[^'"].*?:[\w.]+), *"""
 _SWITCHES = {"-m": "multirun", "--multirun": "multirun", "--resolve": "resolve"}
 _FLAGS = {
     **dict.fromkeys(("-c", "--cfg"), "cfg"),
@@ -41,8 +44,7 @@ _FLAGS = {
 
 def parts_help(group: str) -> str:
     """The names of a group's parts, as a further line of --help."""
-    names = ", ".join(sorted(path.stem for path in (CONFIGS / group).glob("*.yaml")))
-    return textwrap.fill(names, 110, initial_indent=" " * 30, subsequent_indent=" " * 30)
+    return textwrap.fill(", ".join(names(group)), 110, initial_indent=" " * 30, subsequent_indent=" " * 30)
 
 
 FLAGS_HELP = f"""\
@@ -95,7 +97,8 @@ def read(argv: list[str]) -> CommandLine:
         elif not equals or key.startswith("-"):
             raise InputError(f"'{shown(word)}' is not a setting. Write key=value, such as M=3; see --help.")
         else:
-            line.texts[key.lstrip("+")] = text
+            key = key.lstrip("+")
+            line.texts["problem" if key == TARGET else key] = text
     if line.cfg not in (None, "job") or (line.resolve and not line.cfg):
         raise InputError("Give --cfg job, or --cfg job --resolve, to print the config. See --help.")
     return line
@@ -117,7 +120,7 @@ def parse(key: str, text: str) -> Any:
     if key in TEXT_KEYS:
         return _text(text)
     if key in CODE_KEYS and ":" in text and not text.startswith("${"):
-        return _code(text)
+        return _code(text, r"[\w-]+" if key == "problem" else "|".join(OBJECTIVES))
     try:
         override = OverridesParser.create().parse_override(f"key={text}")
         if not override.is_sweep_override():
@@ -129,11 +132,18 @@ def parse(key: str, text: str) -> Any:
                 raise InputError(f"{key}={shown(text)} has over {_MOST_VALUES} values. Give fewer.")
         return values
     except HydraException:
-        if under(key, *SECTIONS) and text[0] not in "[{":  # such as a logger's folder
+        if under(key, "problem", *SECTIONS) and text[0] not in "[{":  # such as a logger's folder
             return text
         raise InputError(
             f"{key}={shown(text)} cannot be read. Give a number, a word or a list [a,b]."
         ) from None
+
+
+def is_text(key: str) -> bool:
+    """Whether its value is a name or a path, however much that looks like a number."""
+    if under(key, *SECTIONS):
+        return key.rpartition(".")[2] in _TEXT_ARGUMENTS
+    return key in (*TEXT_KEYS, "study") or (key in FIELDS and FIELDS[key].type in (str, str | None))
 
 
 def under(key: str, *sections: str) -> bool:
@@ -153,7 +163,9 @@ def flat(tree: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
 def nested(values: Mapping[str, Any]) -> dict[str, Any]:
     """The inverse of `flat`. Of two keys that clash, the later holds."""
     tree: dict[str, Any] = {}
+    has_keys = any(key.startswith(PREFIX) for key in values)
     for key, value in values.items():
+        key = TARGET if key == "problem" and has_keys else key
         *parents, name = key.split(".")
         node = tree
         for parent in parents:
@@ -178,10 +190,10 @@ def _text(text: str) -> str | None:
     return text[1:-1] if len(text) > 2 and text[0] == text[-1] and text[0] in "'\"" else text
 
 
-def _code(text: str) -> Any:
+def _code(text: str, built_in: str) -> Any:
     """`file.py:Name` as typed, or a sweep of such. A comma parts values only where a whole one ends."""
     values, rest = Sweep(), text
-    while match := _FIRST_CODE.match(rest):
+    while match := re.match(_FIRST_CODE.format(built_in), rest):
         values.append(_text(match[1]))
         rest = rest[match.end() :]
     return Sweep([*values, _text(rest)]) if values else _text(rest)

@@ -11,6 +11,7 @@ from simtorch.settings.configs import METHODS
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.importing import large_imports
+from simtorch.settings.own_configs import OwnConfigs
 from simtorch.settings.schema import CODE_KEYS, FIELDS, Settings
 from simtorch.storage import names
 from simtorch.storage.atomic import exclusive, new_name
@@ -20,7 +21,7 @@ BASELINE_KEYS = ("samples", "starts", "rounds", "sdp_backend", "batch_size", "th
 _OTHER_KEYS = (*CODE_KEYS, *(f"shifter.{key}" for key in Shifter.__dataclass_fields__))
 
 
-def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
+def compare(defaults: dict[str, Any], given: dict[str, Any], configs: OwnConfigs) -> None:
     values = defaults | given
     given = {
         key: value for key, value in given.items() if value is not None or not key.startswith("shifter.")
@@ -30,13 +31,13 @@ def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
             f"{key}={shown(given[key])} has no effect on a comparison, which takes its run's settings. "
             "Add a study, or leave it out."
         )
-    methods, shifter = _methods(values["baselines"]), Shifter.of(values)
+    methods, shifter = _methods(values["baselines"], configs), Shifter.of(values)
     if "phased_array" not in methods:
         shifter.check_unset("Add phased_array to baselines.")
     changes = {key: given[key] for key in BASELINE_KEYS if given.get(key) is not None}
     Settings.from_dict(changes | {key: given[key] for key in CODE_KEYS if key in given})
     out = names.report_folder(values["out"], "comparison")
-    run = Path(values["run"]).expanduser() if values["run"] else names.newest_run() or _default_run()
+    run = Path(values["run"]).expanduser() if values["run"] else names.newest_run() or _default_run(configs)
     names.check_is_run(run)
 
     with large_imports():
@@ -46,7 +47,7 @@ def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
         from simtorch.studies.comparison.entry import Entry
         from simtorch.studies.comparison.report import publish
 
-    job, result = read_finished(run)
+    job, result = read_finished(run, configs)
     job = named_again(job, given, result=result)
     count = int(changes.get("samples", len(result.ee)))
     if count > len(result.ee):
@@ -67,20 +68,22 @@ def compare(defaults: dict[str, Any], given: dict[str, Any]) -> None:
         print(publish(out, run, job, entries, notes, baselines.of_solving(entries)))
 
 
-def _methods(given: Any) -> list[str]:
+def _methods(given: Any, configs: OwnConfigs) -> list[str]:
     methods = given if isinstance(given, list) else [] if given is None else [given]
+    choices = tuple(dict.fromkeys([*METHODS, *configs.names("method"), *ARRAYS]))
     for method in methods:
-        if method not in (*METHODS, *ARRAYS):
-            known = ", ".join((*METHODS, *ARRAYS))
+        if method not in choices:
+            known = ", ".join(choices)
             raise InputError(
                 f"baselines has {shown(method)}, which is no method or array. Give some of {known}."
             )
     return list(dict.fromkeys(methods))
 
 
-def _default_run() -> Path:
+def _default_run(configs: OwnConfigs) -> Path:
     print(f"There is no run in {names.RUNS}/ yet, so the default one is trained first.")
     settings = Settings.from_dict({key: value for key, value in load("train").items() if key in FIELDS})
+    settings = settings.with_configs(configs)
     folder = new_name(names.RUNS, settings.method)
     names.check_free(folder)
     start(folder, settings)

@@ -4,33 +4,28 @@
 traceback.
 """
 
-import contextlib
+import functools
 import itertools
 import math
 import re
 import sys
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-from hydra import compose, initialize_config_dir
-from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.types import Quote, QuotedString
-from hydra.errors import HydraException
-from hydra.types import RunMode
-from omegaconf import OmegaConf
-from omegaconf.errors import OmegaConfBaseException
 
-from simtorch.commands import arguments
+from simtorch.commands import arguments, groups, source
 from simtorch.commands.arguments import CommandLine, Sweep, flat, under
-from simtorch.commands.config import PARTS, Config, literal
+from simtorch.commands.config import PARTS, Config, from_file, literal
+from simtorch.commands.config_file import GROUPS
+from simtorch.settings import own_configs
 from simtorch.settings.configs import CONFIGS
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import check_keys, shown
 from simtorch.settings.parts import parts_of
-from simtorch.settings.schema import FIELDS, Settings
+from simtorch.settings.problem_keys import PREFIX
+from simtorch.settings.schema import FIELDS, Settings, is_setting
 from simtorch.training.options import SECTIONS
 
 _GROUPS = {"train": ("experiment", "hardware", *SECTIONS), "evaluate": ("experiment", "hardware", "shifter")}
@@ -47,6 +42,7 @@ class Composer:
 
     Attributes:
         typed: The value of each key and group on the command line.
+        own: The user's methods, front ends, problems and studies.
     """
 
     def __init__(self, command: str, line: CommandLine) -> None:
@@ -58,10 +54,13 @@ class Composer:
             if not self.folders[0].is_dir():
                 raise InputError(f"--config-dir {shown(line.config_dir)} is not a folder. Give one.")
         self.name = (line.config_name or command).removesuffix(".yaml")
-        if not self._file(self.name):
+        if not source.find(self.folders, self.name):
             raise InputError(
                 f"--config-name {shown(self.name)}: there is no such .yaml. Give its folder as --config-dir."
             )
+        self.own = (
+            groups.own_configs(self.folders[0], line.config_dir) if line.config_dir else own_configs.NONE
+        )
         self._composed: dict[str, _Composed] = {}
         self._warned: set[str] = set()
         self.typed = {key: arguments.parse(key, text) for key, text in line.texts.items()}
@@ -84,7 +83,11 @@ class Composer:
     def config(self, point: Mapping[str, Any] = {}) -> Config:
         """Sweeps that `point` does not choose from stay sweeps."""
         typed = {**self.typed, **point}
-        choices = {key: typed.pop(key) for key in list(typed) if self._is_group(key)}
+        choices = {
+            key: typed.pop(key)
+            for key in list(typed)
+            if self._is_group(key) or self._is_preset(key, typed[key])
+        }
         cache = self._composed if self.line.config_dir else _SHIPPED
         if (mark := repr((self.command, self.name, choices, self.line.deleted))) not in cache:
             cache[mark] = self._compose(choices)
@@ -95,8 +98,10 @@ class Composer:
         rivals = {"gap_wl": "thickness_wl", "thickness_wl": "gap_wl"}
         dropped = [*self.line.deleted, *(rivals[key] for key in rivals if typed.get(key) is not None)]
         files = {key: value for key, value in files.items() if not under(key, *dropped)}
-        written = self.defaults | files | typed
-        config = Config(written | _overridden(chosen, written), frozenset(given & (files | typed).keys()))
+        stated = self._with_problem(files | typed)
+        given |= stated.keys() - (files | typed).keys()
+        written = self.defaults | stated
+        config = Config(written | _overridden(chosen, written), frozenset(given & stated.keys()), self.own)
         if self.command == "train" and any(under(key, *PARTS) for key in written):  # a report has its own
             self._warn_of_carrier(config.values())
         return config
@@ -107,44 +112,56 @@ class Composer:
             self._warned.add(text)
             print(f"Warning: {text}", file=sys.stderr)
 
+    def _with_problem(self, values: dict[str, Any]) -> dict[str, Any]:
+        """With the target and the keys of the user's file, if `problem` names one."""
+        name = values.get("problem", Settings.problem)
+        if isinstance(name, list):
+            for each in name:
+                if len(groups.problem_keys(each, self.own)) > 1:
+                    raise InputError(f"problem={each} has keys of its own. Run the command for it alone.")
+            return values | {
+                "problem": Sweep(groups.problem_keys(each, self.own)["problem"] for each in name)
+            }
+        keys = groups.problem_keys(name, self.own)
+        if keys == {"problem": name}:
+            return values
+        own = {key: from_file(key, keys[key]) for key in keys if key not in self.line.deleted}
+        return own | values | {"problem": keys["problem"]}
+
     def _compose(self, choices: Mapping[str, Any]) -> _Composed:
-        overrides: list[str] = []
-        with _short_errors(), initialize_config_dir(str(CONFIGS), version_base="1.3"):
-            loader: Any = GlobalHydra.instance().config_loader()
-            if len(self.folders) > 1:  # Hydra itself would search it last, and so prefer our files
-                loader.get_search_path().prepend("command-line", f"file://{self.folders[0]}")
-                loader.repository.initialize_sources(loader.get_search_path())
-
-            def listing() -> Any:
-                return loader.compute_defaults_list(self.name, overrides, RunMode.RUN)
-
-            listed = listing().overrides.known_choices if choices or self.line.deleted else {}
-            deleted = dict.fromkeys(key for key in self.line.deleted if key in listed)
-            for group, choice in {**deleted, **choices}.items():
-                key = group if group in listed else f"+{group}{'@_global_' * (group in _GLOBAL)}"
-                if choice is not None or group in listed:
-                    overrides.append(f"{key}={self._option(group, [] if choice is None else choice)}")
-            tree: Any = OmegaConf.to_container(compose(self.name, overrides))
-            entries = listing().defaults if overrides or self.line.config_dir or self.line.config_name else []
-            chosen = dict(filter(None, map(self._chosen, entries)))
+        composed, overrides = self._plain(), []
+        deleted = dict.fromkeys(key for key in self.line.deleted if key in composed.groups)
+        for group, choice in {**deleted, **choices}.items():
+            listed = group in composed.groups
+            key = group if listed else f"+{group}{'@_global_' * (group in _GLOBAL)}"
+            if choice is not None or listed:
+                overrides.append(f"{key}={self._option(group, [] if choice is None else choice)}")
+        composed = source.compose(self.folders, self.name, overrides) if overrides else composed
+        ours = (CONFIGS / f"{self.command}.yaml", CONFIGS / "trainer" / "default.yaml")
+        chosen = {file: self._set_by(file, prefix) for prefix, file in composed.files if file not in ours}
+        tree = dict(composed.tree)
         lifted = [flat(tree.pop(group, None) or {}) for group in _GLOBAL]
         files = flat(tree) | {key: value for keys in lifted for key, value in keys.items()}
-        return {key: value for key, value in files.items() if value != {} or key in self.known}, chosen
+        kept = {
+            key: from_file(key, value) for key, value in files.items() if value != {} or key in self.known
+        }
+        return kept, chosen
 
-    def _chosen(self, entry: Any) -> tuple[Path, dict[str, Any]] | None:
-        """A file of Hydra's defaults list and what it sets, unless it holds our defaults."""
-        file = self._file(entry.config_path)
-        if not file or file in (CONFIGS / f"{self.command}.yaml", CONFIGS / "trainer" / "default.yaml"):
-            return None
-        tree = OmegaConf.to_container(OmegaConf.load(file))
-        if not isinstance(tree, dict):
-            raise InputError(f"{file} holds a list. Write lines of key: value.")
+    def _plain(self) -> source.Composed:
+        """The config before any group is chosen on the command line."""
+        if self.line.config_dir:
+            return source.compose(self.folders, self.name)
+        return _our_config(self.name)
+
+    def _set_by(self, file: Path, prefix: str) -> dict[str, Any]:
+        """The values of one file, which Hydra has put under this prefix."""
+        folder = next(folder for folder in self.folders if file.is_relative_to(folder))
+        tree = source.load(file, "/".join(file.relative_to(folder).parts[:-1]), folder).tree
         tree.pop("defaults", None)
-        package = f"{entry.package}.".lstrip(".")
-        values = flat(tree, package.partition(".")[2] if under(entry.package, *_GLOBAL) else package)
+        values = flat(tree, prefix.partition(".")[2] if under(prefix, *_GLOBAL) else prefix)
         # A whole config, as `--cfg job` prints it, repeats the defaults without meaning them.
-        repeated = self.defaults if entry.primary else {}
-        return file, {key: value for key, value in values.items() if value != repeated.get(key, ...)}
+        repeated = self.defaults if file == source.find(self.folders, self.name) else {}
+        return {key: value for key, value in values.items() if value != repeated.get(key, ...)}
 
     def _given(self, chosen: Mapping[Path, dict[str, Any]], typed: Mapping[str, Any]) -> set[str]:
         """The user's keys, checked. One that is no setting may stand where an interpolation uses it."""
@@ -162,7 +179,7 @@ class Composer:
             raise InputError(f"{group} takes one name here. Run the command once for each.")
         if isinstance(choice, list):
             return f"[{','.join(self._option(group, each) for each in choice)}]"
-        if not self._file(f"{group}/{choice}".removesuffix(".yaml")):
+        if not source.find(self.folders, f"{group}/{choice}"):
             names = sorted({path.stem for folder in self.folders for path in (folder / group).glob("*.yaml")})
             raise InputError(
                 f"{group}={shown(choice)} is not known. Give one of {', '.join(names) or 'your own'}, "
@@ -170,29 +187,32 @@ class Composer:
             )
         return QuotedString(str(choice), Quote.single).with_quotes()
 
-    def _file(self, name: str) -> Path | None:
-        """The user's before ours. Hydra would pass over a `.yml` in silence."""
-        for folder in self.folders:
-            if (folder / f"{name}.yaml").is_file():
-                return folder / f"{name}.yaml"
-            if (folder / f"{name}.yml").is_file():
-                raise InputError(f"{folder / name}.yml is not read by Hydra. Rename it to end in .yaml.")
-        return None
-
     def _is_group(self, key: str) -> bool:
         if key in self.known or self.line.texts.get(key, "").startswith("{"):
             return False
         own = len(self.folders) > 1 and key.isidentifier() and (self.folders[0] / key).is_dir()
         return own or key in _GROUPS[self.command]
 
+    def _is_preset(self, key: str, value: Any) -> bool:
+        return key in GROUPS and len(self.folders) > 1 and source.is_preset(self.folders[0], key, value)
+
     def _check_keys(self, keys: Iterable[str], place: str = "") -> None:
         """Those of Lightning's sections are checked with their values, by `Options`."""
         free = SECTIONS if self.command == "train" else ()
         try:
-            for key in (key for key in keys if not under(key, *free)):
+            for key in (key for key in keys if not (under(key, *free) or _is_problems(key))):
                 check_keys([key], [*self.known, *(group for group in _GROUPS[self.command] if group != key)])
         except InputError as error:
             raise InputError(f"{place}{error}") from None
+
+
+@functools.cache
+def _our_config(name: str) -> source.Composed:
+    return source.compose([CONFIGS], name)
+
+
+def _is_problems(key: str) -> bool:
+    return key.startswith(PREFIX) and is_setting(key)
 
 
 def _overridden(chosen: Mapping[Path, dict[str, Any]], written: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -204,23 +224,3 @@ def _overridden(chosen: Mapping[Path, dict[str, Any]], written: Mapping[str, Any
         if keys := [key.rpartition(".")[2] for key in own if written.get(key) != own[key]]:
             found[f"{section}.overridden"] = keys
     return found
-
-
-@contextlib.contextmanager
-def _short_errors() -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", message=".*`_self_`")  # its advice on upgrading from Hydra 1.0
-            yield
-    except InputError:
-        raise
-    except (
-        HydraException,
-        OmegaConfBaseException,
-        yaml.YAMLError,
-        ValueError,
-        OSError,
-        RecursionError,
-    ) as error:
-        cause = " ".join(str(error.__cause__ or error).partition("\n\n")[0].split())[:300].rstrip(".")
-        raise InputError(f"The config cannot be composed: {cause}. Mend that file.") from None

@@ -10,6 +10,7 @@ from simtorch.commands.composition import Composer
 from simtorch.commands.exits import short_errors
 from simtorch.commands.study import run_study
 from simtorch.commands.transfer import transfer
+from simtorch.settings import own_configs
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.launch import SLURM_KEYS, Launch
@@ -71,11 +72,11 @@ def main(argv: list[str] | None = None) -> None:
         if not isinstance(refresh := given.get("refresh", False), bool):
             raise InputError(f"refresh={shown(refresh)} is not valid: give true or false.")
         if (defaults | given)["study"] is not None:
-            run_study(defaults, _sized(given))
+            run_study(defaults, _sized(given) | {own_configs.KEY: config.own})
         elif given.get("propagation") in COUPLED or given.get("s_parameters") is not None:
-            transfer(defaults, given)
+            transfer(defaults, given, config.own)
         else:
-            compare(defaults, given)
+            compare(defaults, given, config.own)
 
 
 def _sized(given: dict[str, Any]) -> dict[str, Any]:

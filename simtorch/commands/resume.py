@@ -9,22 +9,26 @@ from typing import Any
 from simtorch.commands.arguments import under
 from simtorch.runs import preflight
 from simtorch.runs.job import Job, named_again
+from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
+from simtorch.settings.own_configs import OwnConfigs
 from simtorch.storage import names, run_folder
 from simtorch.training.options import SECTIONS, STOPPING, Options
 
 
 def reopened(
-    folder: Path, given: Mapping[str, Any], options: Options, deleted: Collection[str]
+    folder: Path, given: Mapping[str, Any], options: Options, deleted: Collection[str], own: OwnConfigs
 ) -> tuple[Job, Options]:
     """Refuses a given key that is not the run's.
 
     Args:
         options: Those of this command.
         deleted: The keys that it has after a `~`.
+        own: The configs of its `--config-dir`.
     """
     job, (arguments, named) = run_folder.read_job(folder), _record(folder)
+    job = job.with_configs(own, "method", "front_end")
     for key, value in given.items():
         if key == "out":
             same = Path(value or "").expanduser().resolve() == folder.resolve()
@@ -45,6 +49,7 @@ def reopened(
     warnings = [
         _of_change(key, *stored, options) for key, stored in named.items() if not under(key, *deleted)
     ]
+    user_code.check_configured(job.settings)
     job = named_again(job, given, unfinished=True)
     moved = job.settings.replace({"device": given.get("device", job.settings.device)})
     job = dataclasses.replace(job, settings=moved, warnings=(*job.warnings, *filter(None, warnings)))

@@ -142,7 +142,7 @@ def _running(name: str, out: Path, launch: Launch) -> Iterator["Launcher"]:
 
 def _is_sweep(key: str, value: Any) -> bool:
     """`M=[2,3]` sweeps as `M=2,3` does, but for the keys whose value is a list."""
-    return isinstance(value, Sweep if key in LIST_KEYS else list)
+    return isinstance(value, Sweep if key in LIST_KEYS or key.startswith("problem.") else list)
 
 
 def _launch(values: dict[str, Any], given: dict[str, Any]) -> Launch:

@@ -9,6 +9,7 @@ from simtorch.commands.composition import Composer
 from simtorch.commands.config import Config
 from simtorch.commands.exits import carry_on_with, quoted, short_errors
 from simtorch.commands.sweep_names import sweep_names
+from simtorch.settings import own_configs
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import typed
 from simtorch.settings.importing import large_imports
@@ -31,6 +32,7 @@ usage: python train.py [-m] [key=value ...]
   out=null                    The run folder: a new one in runs/
   resume=null                 A run folder to carry on, with its own settings. Name its own code again
 {arguments.FLAGS_HELP}
+  problem.KEY=VALUE           An argument of the problem
   trainer.max_epochs=null     Stop after this round. --cfg job lists more of Lightning's Trainer
   callbacks=NAME, logger=NAME Or any class, as +callbacks.NAME._target_=..., with its arguments beside it
 
@@ -89,7 +91,10 @@ def _plan(configs: list[Config], sweep: list[str] | None) -> list[tuple[Path, Se
             from simtorch.formats.scattering import file_sizes
 
             values |= file_sizes(values, config.given())
-        settings = Settings.from_dict({key: values[key] for key in values if is_setting(key)})
+        for key in (key for key, value in values.items() if isinstance(value, arguments.Sweep)):
+            raise InputError(f"A file gives {key} several values. Type them, with -m, for a run of each.")
+        keys = {key: values[key] for key in values if is_setting(key)}
+        settings = Settings.from_dict(keys | {own_configs.KEY: config.own})
         default = parent if sweep else new_name(names.RUNS, settings.method)
         folder = Path(values["out"]).expanduser() if values["out"] else default
         folder = folder / sweep[position] if sweep else folder
@@ -109,7 +114,7 @@ def _resume(config: Config, line: arguments.CommandLine) -> None:
     options = _options(config, folder)
     from simtorch.commands.resume import reopened
 
-    job, options = reopened(folder, given, options, line.deleted)
+    job, options = reopened(folder, given, options, line.deleted, config.own)
     _finish(folder, job, _built(options, folder), _again(line, {}, options))
 
 
@@ -153,6 +158,8 @@ def _finish(folder: Path, job: "Job", extras: "Extras | None", again: str) -> No
         for notice in result.notices:  # a search tells them as they arise
             print(f"Warning: {notice}", file=sys.stderr)
     else:
+        for word in job.settings.used_configs.words():  # that command has it already
+            again = again.replace(f" {quoted(word)}", "")
         with carry_on_with(run_folder.resume_command(folder, job.settings) + again):
             with large_imports():
                 from simtorch.training.run import train

@@ -7,6 +7,7 @@ from typing import Any
 from simtorch.commands.exits import carry_on_with
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
+from simtorch.settings.own_configs import OwnConfigs
 from simtorch.settings.schema import CODE_KEYS, FIELDS, Settings
 from simtorch.storage import names
 from simtorch.storage.atomic import exclusive
@@ -19,7 +20,7 @@ _CHANGED = (
 _OTHER_KEYS = ("run", "out", "refresh", *CODE_KEYS)
 
 
-def transfer(defaults: dict[str, Any], given: dict[str, Any]) -> None:
+def transfer(defaults: dict[str, Any], given: dict[str, Any], configs: OwnConfigs) -> None:
     values, given = defaults | given, {key: value for key, value in given.items() if value is not None}
     for key in given.keys() - {*_CHANGED, *_OTHER_KEYS}:
         raise InputError(
@@ -39,7 +40,7 @@ def transfer(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     from simtorch.studies.transfer.report import publish
     from simtorch.studies.transfer.task import coupled_job
 
-    job, result = read_finished(run)
+    job, result = read_finished(run, configs)
     job = named_again(job, given, result=result)
     coupled, notes = coupled_job(job, {key: given[key] for key in _CHANGED if key in given})
     for name in ("transferred", "designed"):

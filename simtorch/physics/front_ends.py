@@ -1,7 +1,6 @@
 """What stands between the RF chains and the aperture. Each has a config in `configs/front_end/`."""
 
 import math
-import pkgutil
 from dataclasses import dataclass
 
 import torch
@@ -11,7 +10,7 @@ from simtorch.physics import diffraction
 from simtorch.physics.coupled.scattering import Scattering
 from simtorch.physics.geometry import Geometry
 from simtorch.physics.power import watts
-from simtorch.settings.configs import front_end_config
+from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import Settings
 
@@ -27,7 +26,7 @@ class FrontEnd:
 
     @staticmethod
     def of(geometry: Geometry, scattering: Scattering | None = None) -> "FrontEnd":
-        return pkgutil.resolve_name(front_end_config(geometry.front_end).model)(geometry, scattering)
+        return user_code.configured(geometry.front.model, geometry.front.own)(geometry, scattering)
 
     @property
     def matrices(self) -> Scattering:

@@ -9,8 +9,9 @@ import torch
 from torch import Tensor
 
 from simtorch.physics.atoms import Atoms
-from simtorch.settings.configs import front_end_config
+from simtorch.settings.configs import FrontEndConfig, front_end_config
 from simtorch.settings.errors import InputError
+from simtorch.settings.own_configs import NONE, OwnConfigs
 from simtorch.settings.rules import check_given, check_layout
 from simtorch.settings.schema import COUPLED, FIELDS, Settings
 
@@ -44,6 +45,7 @@ class Geometry:
     front_end: str = Settings.front_end
     frequencies: tuple[float, ...] = (1.0,)
     default_atoms: Atoms | None = dataclasses.field(default=None, compare=False, repr=False)
+    own_configs: OwnConfigs = dataclasses.field(default=NONE, repr=False)
 
     def __init__(self, *, gap_wl: float | None = None, **given: Any) -> None:
         """`gap_wl` is no field, so that `dataclasses.replace(geometry, M=5)` keeps the thickness."""
@@ -52,11 +54,11 @@ class Geometry:
             raise TypeError(f"Geometry has no field {name!r}")
         check_given({**given, "gap_wl": gap_wl})
         values |= given
-        front = Settings(front_end=values["front_end"]).front
+        front = Settings(front_end=values["front_end"], own_configs=values["own_configs"]).front
         shared = {
             key: values[key] for key in values.keys() & FIELDS.keys() - {"M", "L"}.intersection(front.ignores)
         }
-        settings = Settings(**shared, gap_wl=gap_wl)  # the same limits, and the same messages
+        settings = Settings(**shared, gap_wl=gap_wl, own_configs=values["own_configs"])  # for its checks
         check_layout(settings)
         values |= {key: getattr(settings, key) for key in shared}
         values["frequencies"] = tuple(map(float, values["frequencies"]))
@@ -79,7 +81,12 @@ class Geometry:
         if settings.gap_wl:
             keys.remove("thickness_wl")
         given = {key: getattr(settings, key) for key in keys}
+        given["own_configs"] = settings.own_configs.only(front_end=settings.front_end)
         return cls(**given, frequencies=settings.frequencies, default_atoms=atoms)
+
+    @property
+    def front(self) -> FrontEndConfig:
+        return front_end_config(self.front_end, self.own_configs)
 
     @property
     def N(self) -> int:
@@ -88,7 +95,7 @@ class Geometry:
     @property
     def coupled(self) -> bool:
         """Whether the stack is made of scattering matrices."""
-        return self.propagation in COUPLED and "propagation" not in front_end_config(self.front_end).ignores
+        return self.propagation in COUPLED and "propagation" not in self.front.ignores
 
     @property
     def gap_wl(self) -> float:
@@ -112,7 +119,7 @@ class Geometry:
 
     def antennas(self) -> Tensor:
         """[L, 2], x and y of the antennas."""
-        if front_end_config(self.front_end).chains == "N":
+        if self.front.chains == "N":
             return self.atoms()
         if self.antenna_positions_wl is not None:
             return torch.tensor(self.antenna_positions_wl, dtype=torch.float64)

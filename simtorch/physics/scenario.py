@@ -100,7 +100,7 @@ class Scenario:
             margin=10 ** (settings.sinr_margin_db / 10),
             objective="custom" if "objective" in code else str(settings.objective),
             weights=settings.user_weights,
-            diagonal=settings.precoder == "diagonal" or settings.method == "wave",
+            diagonal=settings.precoder == "diagonal" or settings.search.kind == "wave",
             rf_selection=settings.rf_selection,
             rf_threshold_w=settings.rf_threshold_w,
             rf_epsilon_w=settings.rf_epsilon_w,

@@ -1,6 +1,5 @@
 """The search on the paper's problem, with its shortcuts."""
 
-import pkgutil
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +13,7 @@ from simtorch.runs.job import Job
 from simtorch.runs.result import Result, score
 from simtorch.runs.search import Search
 from simtorch.runs.threads import cores, own_threads
-from simtorch.settings.configs import method_config
+from simtorch.settings import user_code
 
 # Of a batch's fields. On fewer, torch's own threads gain little, and lose tenfold if a core is busy.
 _ENTRIES_FOR_THREADS = 2**22
@@ -46,7 +45,7 @@ class DownlinkSearch(Search):
 
     def new_method(self, rows: slice) -> Method:
         settings = self.job.settings
-        kind = pkgutil.resolve_name(settings.front.solver or method_config(settings.method).solver)
+        kind = user_code.solver(settings)
         best = Incumbent(self.transmitter, rows, self.solvers.scenario, self.batch(rows), self.keys[rows])
         return kind(self.solvers, best)
 

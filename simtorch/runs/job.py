@@ -20,9 +20,9 @@ from simtorch.runs.power_warnings import power_warnings
 from simtorch.runs.preflight import amplification_warning
 from simtorch.runs.result import Result
 from simtorch.settings import effects, user_code
-from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
+from simtorch.settings.own_configs import OwnConfigs
 from simtorch.settings.refusals import refusal
 from simtorch.settings.rules import check_choices
 from simtorch.settings.schema import CODE_KEYS, Settings, is_own_code
@@ -94,6 +94,10 @@ class Job:
         """Whether the meta-atom's data leave some phases out of reach."""
         return bool(self.scenario.atoms.gaps or self.scenario.atoms.discrete)
 
+    def with_configs(self, given: OwnConfigs, *same: str) -> "Job":
+        """A stored job, with a command's `--config-dir`. See `Settings.with_configs`."""
+        return dataclasses.replace(self, settings=self.settings.with_configs(given, *same))
+
     def refusal(self, settings: Settings) -> str | None:
         """Why the method of these settings cannot solve this job, or None if it can."""
         return refusal(settings, self.limited, self.scenario.consumption.varies_with_phases)
@@ -108,7 +112,8 @@ def prepare(
         read: Lets many jobs share one reading of a file.
     """
     check_choices(settings)
-    own = method_config(settings.method).without_kernel
+    user_code.check_configured(settings)
+    own = settings.search.without_kernel
     lighter = {key: value for key, value in own.items() if getattr(settings, key) is None}
     settings, matrices = coupling.with_file(settings)
     settings, given, file = with_channels(settings, channels, read)

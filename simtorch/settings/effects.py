@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from simtorch.settings.configs import method_config
+from simtorch.settings.configs import METHODS
 from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
 
@@ -82,20 +82,21 @@ def of_channels(settings: Settings, drawn: bool) -> Idle:
 
 def of_search(settings: Settings) -> Idle:
     if settings.front.solver:
-        own = method_config(settings.method).budget
-        budget = [key for key in ("starts", "steps") if getattr(settings, key) != own[key]]
+        own = settings.search.budget
+        budget = [key for key in ("starts", "steps") if getattr(settings, key) != own.get(key)]
         yield (
             (*budget, "learning_rate", "rf_epsilon_w"),
             f"on a {settings.front.label}, whose search is over its RF chains",
         )
     for key, methods in _READ_BY.items():
-        if settings.method not in methods and (key, settings.csi) != ("tolerance", "statistical"):
+        is_idle = settings.search.kind in METHODS and settings.search.kind not in methods
+        if is_idle and (key, settings.csi) != ("tolerance", "statistical"):
             yield (key,), f"on method={settings.method}, only on {', '.join(methods)}"
     if settings.user_sinr_min_db is not None:
         yield ("sinr_min_db",), "beside user_sinr_min_db"
     if settings.chains == settings.K:
         yield (*_SELECTION, "Pidle_w"), "with an RF chain for each user and none to spare"
-    diagonal = settings.precoder == "diagonal" or settings.method == "wave"
+    diagonal = settings.precoder == "diagonal" or settings.search.kind == "wave"
     saves = settings.Prf_w > settings.Pidle_w or settings.power_model
     if not diagonal and (settings.objective in ("se", "min_rate") or not saves):
         yield _SELECTION, "where switching an RF chain off cannot raise the objective"

@@ -5,7 +5,7 @@ import difflib
 import numbers
 import os
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, get_args
 
 from simtorch.settings.errors import InputError
@@ -27,11 +27,15 @@ def setting(
     return dataclasses.field(default=default, metadata=rules)
 
 
-def check_fields(settings: Any, prefix: str = "") -> None:
-    """Checks each `setting` of a frozen dataclass, and stores it as a plain Python value."""
+def check_fields(settings: Any, prefix: str = "", further: Mapping[str, Collection] = {}) -> None:
+    """Checks each `setting` of a frozen dataclass, and stores it as a plain Python value.
+
+    Args:
+        further: Choices that some of them have beside the declared ones.
+    """
     for field in dataclasses.fields(settings):
         if field.metadata:
-            value = _checked(prefix + field.name, getattr(settings, field.name), field)
+            value = _checked(prefix + field.name, getattr(settings, field.name), field, further)
             object.__setattr__(settings, field.name, value)
 
 
@@ -62,9 +66,10 @@ def shown(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def _checked(key: str, value: Any, field: dataclasses.Field) -> Any:
+def _checked(key: str, value: Any, field: dataclasses.Field, further: Mapping[str, Collection]) -> Any:
     kinds = get_args(field.type) or (field.type,)
     low, high, choices = (field.metadata[rule] for rule in ("low", "high", "choices"))
+    choices = tuple(dict.fromkeys([*choices, *further.get(key, ())]))
     optional = type(None) in kinds
     if value is None and optional:
         return None

@@ -46,7 +46,7 @@ def fitting_batch(settings: Settings) -> int:
 
 def _for_the_factors(settings: Settings) -> int:
     """A coupled stack keeps an N × N factorisation a layer for its gradient, in single precision."""
-    copies = settings.size("starts") * (settings.size("K") if settings.method == "pga" else 1)
+    copies = settings.size("starts") * (settings.size("K") if settings.search.kind == "pga" else 1)
     return copies * settings.M * settings.size("N") ** 2 * _COMPLEX // 2
 
 

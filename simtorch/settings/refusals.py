@@ -36,10 +36,13 @@ def refusal(settings: Settings, limited: bool = False, consuming: bool = False) 
     if settings.csi == "statistical":
         if method != "adam":
             return f"method={method} cannot honour csi=statistical. Use method=adam."
+        if settings.search.own:
+            return "csi=statistical has a search of its own, and cannot honour method/adam.yaml. Rename that."
         for entry in filter(asked.__contains__, _STATISTICAL_REFUSES):
             return f"csi=statistical cannot honour {asked[entry]}. Leave one out."
-    for entry in filter(asked.__contains__, method_config(method).refuses):
-        able = ", ".join(other for other in METHODS if not asked.keys() & method_config(other).refuses)
+    for entry in filter(asked.__contains__, settings.search.refuses):
+        others = {other: method_config(other, settings.own_configs) for other in METHODS}
+        able = ", ".join(other for other, config in others.items() if not asked.keys() & config.refuses)
         return f"method={method} cannot honour {asked[entry]}. Leave it out, or use one of {able}."
     return None
 

@@ -7,7 +7,6 @@ from numbers import Real
 from typing import Any
 
 from simtorch.settings import limits
-from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.memory import check_memory, fitting_batch
@@ -51,7 +50,7 @@ def resolve(settings: Settings, shape: tuple[int, ...] | None = None) -> Setting
             f"samples={settings.samples}, but there are only {S} realisations. Give at most {S}."
         )
     Nx, Ny = _sides(N, settings.Nx, settings.Ny) if settings.aperture_cm is None else _square(settings, N)
-    budget = _STATISTICAL_BUDGET if settings.csi == "statistical" else method_config(settings.method).budget
+    budget = _STATISTICAL_BUDGET if settings.csi == "statistical" else settings.search.budget
     filled = {key: getattr(settings, key) or value for key, value in budget.items()}
     sizes = {"samples": settings.samples or S, "subcarriers": F, "K": K, "N": Nx * Ny, "Nx": Nx, "Ny": Ny}
     resolved = settings.replace({**sizes, **filled, "user_positions_m": positions})

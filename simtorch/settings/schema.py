@@ -9,11 +9,21 @@ from typing import Any
 
 from scipy.constants import speed_of_light
 
-from simtorch.settings import limits, problem_keys
-from simtorch.settings.configs import FRONT_ENDS, METHODS, PAPER, PROBLEMS, FrontEndConfig, front_end_config
+from simtorch.settings import limits, own_configs, problem_keys
+from simtorch.settings.configs import (
+    FRONT_ENDS,
+    METHODS,
+    PAPER,
+    PROBLEMS,
+    FrontEndConfig,
+    MethodConfig,
+    front_end_config,
+    method_config,
+)
 from simtorch.settings.data import DataSettings
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import check_fields, check_keys, setting, typed
+from simtorch.settings.own_configs import NONE, OwnConfigs
 
 DEFAULT_N, DEFAULT_K, DEFAULT_SAMPLES = PAPER["N"], PAPER["K"], PAPER["samples"]
 Positions = tuple[tuple[float, ...], ...]
@@ -179,9 +189,10 @@ class Settings:
     sdp_backend: str = setting("fast", "What solves the SDPs", choices=("fast", "cvxpy"))
     batch_size: int = setting(128, "The most realisations solved at once; it bounds the memory", 1, 100_000)
     threads: int | None = setting(None, "Cores to use: all", 1, 1024)
+    own_configs: OwnConfigs = NONE  # the user's methods and front ends
 
     def __post_init__(self) -> None:
-        check_fields(self)
+        check_fields(self, further={key: self.own_configs.names(key) for key in ("method", "front_end")})
 
     def __getstate__(self) -> dict[str, Any]:
         """Code that cannot be pickled, such as a lambda, is kept by its name: a result must still travel."""
@@ -201,6 +212,7 @@ class Settings:
         """From keys as they are typed: `{"M": 3, "data.path": "h.mat"}`."""
         check_keys((key for key in values if not is_setting(key)), FIELDS)
         plain = {key: values[key] for key in values if "." not in key}
+        plain[own_configs.KEY] = OwnConfigs.of(values.get(own_configs.KEY))
         data = DataSettings(**_section(values, "data."))
         own = sorted(_section(values, problem_keys.PREFIX).items())
         of_problem = tuple((name, problem_keys.frozen(name, value)) for name, value in own)
@@ -210,14 +222,32 @@ class Settings:
         values = {item.name: getattr(self, item.name) for item in dataclasses.fields(self)}
         data = dataclasses.asdict(values.pop("data"))
         of_problem = {problem_keys.PREFIX + name: value for name, value in values.pop("problem_keys")}
-        return values | {f"data.{key}": value for key, value in data.items()} | of_problem
+        del values[own_configs.KEY]
+        used = {own_configs.KEY: self.used_configs.stored()} if self.used_configs.files else {}
+        return values | {f"data.{key}": value for key, value in data.items()} | of_problem | used
 
     def replace(self, changes: Mapping[str, Any]) -> "Settings":
-        return self.from_dict({**self.to_dict(), **changes})
+        return self.from_dict({**self.to_dict(), own_configs.KEY: self.own_configs, **changes})
 
     def changed(self) -> dict[str, Any]:
-        """The keys that differ from their defaults."""
-        return without_defaults(self.to_dict())
+        """The keys that differ from their defaults. A command also needs `used_configs.words()`."""
+        values = self.to_dict()
+        values.pop(own_configs.KEY, None)
+        return without_defaults(values)
+
+    def with_configs(self, given: OwnConfigs, *same: str) -> "Settings":
+        """A stored run's settings, with a command's configs. Those for the keys `same` must be the run's."""
+        chosen = {key: getattr(self, key) for key in same}
+        return self.replace({own_configs.KEY: self.own_configs.joined(given, **chosen)})
+
+    @property
+    def used_configs(self) -> OwnConfigs:
+        """The user's files that these settings choose."""
+        return self.own_configs.only(method=self.method, front_end=self.front_end)
+
+    @property
+    def search(self) -> MethodConfig:
+        return method_config(self.method, self.own_configs)
 
     @property
     def frequencies(self) -> tuple[float, ...]:
@@ -235,7 +265,7 @@ class Settings:
 
     @property
     def front(self) -> FrontEndConfig:
-        return front_end_config(self.front_end)
+        return front_end_config(self.front_end, self.own_configs)
 
     def reads(self, key: str) -> bool:
         """Whether the front end has what this key describes."""
@@ -284,7 +314,7 @@ CODE_KEYS = ("stack", "objective", "power_model", "problem")
 def is_setting(key: str) -> bool:
     """Whether `Settings` takes this key. Any `problem.NAME` counts, since only the problem knows its own."""
     name = str(key).removeprefix(problem_keys.PREFIX)
-    return key in FIELDS or (name != key and name.isidentifier())
+    return key in FIELDS or key == own_configs.KEY or (name != key and name.isidentifier())
 
 
 def is_own_code(key: str, value: Any) -> bool:

@@ -5,14 +5,18 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import json
+import pkgutil
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from simtorch.settings.configs import our_targets
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import typed
+from simtorch.settings.own_configs import OwnConfig, OwnConfigs
 from simtorch.settings.schema import CODE_KEYS, Code, Settings, is_own_code
 from simtorch.settings.user_modules import UserModules, installed
 
@@ -72,6 +76,86 @@ def load_all(settings: Settings) -> dict[str, UserCode]:
     """Afresh at each call. Files of one folder share their modules."""
     modules = functools.cache(UserModules)
     return {key: _load(key, getattr(settings, key), modules) for key in named(settings)}
+
+
+def configured(target: str, file: OwnConfig | None) -> Any:
+    """The class that a method's or a front end's config names.
+
+    Args:
+        file: That config, if it is the user's.
+    """
+    if file is None or target in our_targets():
+        return pkgutil.resolve_name(target)
+    if file.folder is None:
+        raise InputError(
+            f"This run was made with {file}, which names {target}, and a run folder's code is never imported "
+            f"unasked. If you trust that code, give the folder of {file.path} as --config-dir"
+            + (", or give load its class as front_end=." if file.group == "front_end" else ".")
+        )
+    return _of_config(target, file)
+
+
+def solver(settings: Settings) -> Any:
+    """The class of the search: the front end's if it has one, and else the method's."""
+    front, search = settings.front, settings.search
+    return configured(front.solver, front.own) if front.solver else configured(search.solver, search.own)
+
+
+def check_configured(settings: Settings) -> None:
+    """Loads the code that the user's configs name, so that a fault in it shows before anything is made."""
+    front, search = settings.front, settings.search
+    for target, file in ((front.model, front.own), (front.solver, front.own), (search.solver, search.own)):
+        if target and file:
+            configured(target, file)
+
+
+def front_end_named(settings: Settings, model: Any) -> OwnConfigs:
+    """A stored run's own front end, with its class taken from where the user has just said it is."""
+    file = settings.front.own
+    if file is None:
+        raise InputError(f"The run has front_end={settings.front_end}, which is built in. Leave it out.")
+    values = file.values | {"model": model, "solver": None}  # nothing is searched, so no other code is run
+    same_name = isinstance(model, str) and _class_name(model) == _class_name(settings.front.model)
+    if not same_name or digest_of([model, settings.front.solver]) != file.digest:
+        raise InputError(
+            f"front_end={typed(model)} is not the code that this run was made with, {settings.front.model}, "
+            "or it has been edited since. Restore it."
+        )
+    return OwnConfigs((OwnConfig(file.group, file.name, json.dumps(values), digest_of([model]), "."),))
+
+
+def _class_name(target: str) -> str:
+    return with_colon(target).rpartition(":")[2]
+
+
+def digest_of(targets: Iterable[Any]) -> str:
+    """Of the text of the user's code among these, which is not run for it."""
+    files: set[Path] = set()
+    for target in targets:
+        if isinstance(target, str) and target not in our_targets():
+            place = with_colon(target).rpartition(":")[0]
+            if place.endswith(".py"):
+                path = Path(place).expanduser().resolve()
+                files |= UserModules(path.parent).sources(path)
+            else:
+                files |= UserModules(Path.cwd()).sources(None, place)
+    return _digest("", files) if files else ""
+
+
+def with_colon(target: str) -> str:
+    """`package.module:Name` for Hydra's `package.module.Name`."""
+    return target if ":" in target else ":".join(target.rsplit(".", 1))
+
+
+@functools.cache
+def _of_config(target: str, file: OwnConfig) -> Any:
+    if ":" not in with_colon(target):
+        raise InputError(f"{file.path} names {target}, which is no class. Give my_file.py:Name.")
+    if digest_of(file.values.get(key) for key in ("solver", "model")) != file.digest:
+        raise InputError(
+            f"The code that {file.path} names has changed since the command began. Run it again."
+        )
+    return _load(f"{file.path}: class", with_colon(target), UserModules).function
 
 
 def _load(key: str, given: Code, modules_in: Callable[[Path], UserModules]) -> UserCode:

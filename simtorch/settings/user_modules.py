@@ -77,14 +77,14 @@ class UserModules:
         chain = self._chain(name)
         return self.loaded.get(chain[-1]) if chain else sys.modules.get(name)
 
-    def sources(self, file: Path, package: str = "") -> set[Path]:
+    def sources(self, file: Path | None, package: str = "") -> set[Path]:
         """A file, and all of the user's that its import statements lead to, run yet or not.
 
         Args:
             package: Counts as the user's, even if it is installed.
         """
         found: set[Path] = set()
-        waiting = [file, *self._chain(package, own=True)]
+        waiting = list(filter(None, [file, *self._chain(package, own=True)]))
         while waiting:
             if (file := _file(waiting.pop())).is_file() and file not in found:
                 found.add(file)

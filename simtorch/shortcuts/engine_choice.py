@@ -5,7 +5,6 @@ from collections.abc import Callable
 import torch
 
 from simtorch.physics.scenario import Scenario
-from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import Settings
 from simtorch.shortcuts.chains import usual_set
@@ -24,7 +23,7 @@ _MULTIPLIER = 10.0  # so large that every constraint counts, met or not
 def wants_kernel(scenario: Scenario, settings: Settings) -> bool:
     if settings.engine == "kernel" and (lacking := uncovered(scenario)):
         raise InputError(f"engine=kernel cannot honour {lacking}. Leave engine out.")
-    able = "engine=kernel" not in method_config(settings.method).refuses and not uncovered(scenario)
+    able = "engine=kernel" not in settings.search.refuses and not uncovered(scenario)
     return able and settings.engine != "torch" and settings.device == "cpu"
 
 

@@ -23,6 +23,7 @@ from simtorch.runs.job import Job
 from simtorch.runs.result import Result
 from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
+from simtorch.settings.own_configs import NONE, OwnConfigs
 from simtorch.settings.schema import Settings
 from simtorch.storage.atomic import replacing, write_text
 from simtorch.storage.names import INPUTS, RESULTS, SCATTERING, SETTINGS, SUMMARY, check_is_run, is_finished
@@ -67,7 +68,8 @@ def create(folder: Path, job: Job, texts: Mapping[str, str] = {}) -> None:
 
 def resume_command(folder: Path, settings: Settings) -> str:
     code = "".join(f" {key}={quoted(each.name)}" for key, each in user_code.named(settings).items())
-    return f"python train.py resume={quoted(folder)}{code}"
+    configs = "".join(f" {quoted(word)}" for word in settings.used_configs.words())
+    return f"python train.py resume={quoted(folder)}{code}{configs}"
 
 
 def write_settings(folder: Path, settings: Settings) -> None:
@@ -142,8 +144,9 @@ def read_job(folder: Path) -> Job:
         return _job(settings, inputs, {"warnings": inputs["warnings"].tolist()}, None)
 
 
-def read_finished(folder: Path) -> tuple[Job, Result]:
-    settings = read_settings(folder)
+def read_finished(folder: Path, configs: OwnConfigs = NONE) -> tuple[Job, Result]:
+    """With the `configs` of a command, the code of the run's own front end may be loaded."""
+    settings = read_settings(folder).with_configs(configs, "front_end")
     if not is_finished(folder):
         raise InputError(
             f"The run in {folder} is not finished. Finish it with: {resume_command(folder, settings)}"
@@ -220,8 +223,9 @@ def _job(
 
 def _outdated(settings: Settings, notes: Mapping[str, Any]) -> tuple[str, ...]:
     """Formats 1 and 2 did not scale an array's elements by their cell."""
-    front = FrontEnd.of(Geometry.of(settings))
-    if notes.get("format_version", FORMAT_VERSION) > 2 or getattr(front, "element_gain", 1) == 1:
+    if notes.get("format_version", FORMAT_VERSION) > 2:
+        return ()
+    if getattr(FrontEnd.of(Geometry.of(settings)), "element_gain", 1) == 1:
         return ()
     return (
         f"this run's stored scores are too high: they give the elements at pitch_wl={settings.pitch_wl:g} "

@@ -82,7 +82,8 @@ AS_ATOMS = Shifter()
 
 def in_place_of(stack: Settings, front_end: str, shifter: Shifter) -> Settings:
     """An array on the stack's aperture, for its channels and its task, designed by `joint`."""
-    dropped = {*_STACKS_OWN, *front_end_config(front_end).ignores} - {"L"}  # stored points have the stack's L
+    ignored = front_end_config(front_end, stack.own_configs).ignores
+    dropped = {*_STACKS_OWN, *ignored} - {"L"}  # stored points have the stack's L
     changes = {key: FIELDS[key].default for key in dropped} | {"front_end": front_end, "method": "joint"}
     if stack.method != "joint":
         changes |= dict.fromkeys(BUDGET_KEYS)

@@ -138,13 +138,15 @@ def load(point: Point) -> Result | None:
         return None
     large = ("channels", "phases", "precoder")
     dropped: dict[str, Any] = {key: getattr(result, key)[:0].copy() for key in large}
-    return dataclasses.replace(result, **dropped, phase_errors=None)
+    settings = result.settings.with_configs(point.settings.own_configs)
+    return dataclasses.replace(result, **dropped, settings=settings, phase_errors=None)
 
 
 def outcome(point: Point) -> Outcome | None:
     if (result := load(point)) is None:
         return None
-    command = "" if point.skip else command_line("train.py", point.settings.changed())
+    flags = point.settings.used_configs.words()
+    command = "" if point.skip else command_line("train.py", point.settings.changed(), flags)
     return Outcome(point.values, result, point.folder.name, command)
 
 

@@ -141,7 +141,7 @@ def _advice(result: Result) -> str:
         remedies[:0] = ["a sinr_margin_db against the estimate's error", "a higher pilot_dbm"]
     if result.phase_errors is not None:
         remedies.insert(0, "a smaller phase_error_deg")
-    if settings.method == "digital":
+    if settings.search.kind == "digital":
         remedies.insert(0, "a method that designs the phases")
     return (
         f"No realisation meets the {minimum}: the weakest user is typically {short_db:.1f} dB short.\n"

@@ -12,7 +12,7 @@ from simtorch import InputError, draw_channels
 from simtorch.physics.scenario import Scenario
 from simtorch.runs.job import prepare
 from simtorch.runs.solving import solve
-from simtorch.settings.configs import METHODS, method_config
+from simtorch.settings.configs import METHODS
 from simtorch.settings.schema import FIELDS, Settings
 from simtorch.shortcuts.placing import trial_input
 
@@ -147,7 +147,11 @@ def test_each_key_of_the_problem(context):
 def test_each_key_of_the_search(context, monkeypatch):
     """A knob need not move a tiny problem's optimum, so it is enough that the search reads it."""
     budget = {"starts": 2, "rounds": 2, "steps": 2}
-    base = BASE | {key: budget[key] for key in method_config(context.get("method", "adam")).budget} | context
+    base = (
+        BASE
+        | {key: budget[key] for key in Settings(method=context.get("method", "adam")).search.budget}
+        | context
+    )
     told, unrefused, read = {}, set(), set()
     for key, value in SEARCH.items():
         with contextlib.suppress(InputError):

@@ -12,11 +12,11 @@ import numpy as np
 from simtorch.runs.job import Job, changed_code, scenario_of
 from simtorch.runs.result import Result
 from simtorch.runs.threads import cores
-from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.importing import large_imports
 from simtorch.settings.rules import BUDGET_KEYS, resolve
+from simtorch.settings.user_code import check_configured
 from simtorch.shortcuts.engine_choice import wants_kernel
 from simtorch.storage import names, run_folder
 from simtorch.studies import arrays
@@ -52,8 +52,9 @@ def plan(
             notes.append(f"{reason.partition('. ')[0]}, and is left out.")
             continue
         settings = resolve(settings, job.channels.shape)
+        check_configured(settings)
         if not wants_kernel(scenario_of(settings, base.atom, base.code), settings):
-            settings = settings.replace({**method_config(settings.method).without_kernel, **changes})
+            settings = settings.replace({**settings.search.without_kernel, **changes})
         jobs[name] = dataclasses.replace(base, settings=settings, channels=job.channels[: settings.samples])
         if name in arrays.ARRAYS:
             notes.append(arrays.described(settings))
@@ -77,9 +78,9 @@ def check_reusable(folder: Path, job: Job) -> None:
     differences = [
         f"other code as its {key}"
         if key in job.code or key in stored.code
-        else f"{key}={shown(had[key])}, not {shown(wanted[key])}"
-        for key in had
-        if had[key] != wanted[key] and key not in own
+        else f"{key}={shown(had.get(key))}, not {shown(wanted.get(key))}"
+        for key in had | wanted
+        if had.get(key) != wanted.get(key) and key not in own
     ]
     if not np.array_equal(stored.channels, job.channels):
         differences.append("other channels")
@@ -106,14 +107,18 @@ def finish(out: Path, jobs: Mapping[str, Job], refresh: bool) -> dict[str, Resul
             _start_again(folder, job)
     if left := {out / name: job for name, job in jobs.items() if not names.is_finished(out / name)}:
         _solve(left, *_processes(jobs.values()))
-    return {name: run_folder.read_finished(out / name)[1] for name in jobs}
+    return {
+        name: run_folder.read_finished(out / name, job.settings.own_configs)[1] for name, job in jobs.items()
+    }
 
 
 def _processes(jobs: Collection[Job]) -> tuple[int, int]:
     """How many of them to solve at a time, and with how many threads each."""
     settings = [job.settings for job in jobs]
     long = sum(each.size("samples") * each.size("rounds") for each in settings) >= _ROUNDS_FOR_PROCESSES
-    portable = not any(job.code or job.settings.device != "cpu" for job in jobs)
+    portable = not any(
+        job.code or job.settings.used_configs.files or job.settings.device != "cpu" for job in jobs
+    )
     count = min(cores(settings[0]), len(jobs)) if long and portable else 1
     return count, cores(settings[0]) // count
 
@@ -134,7 +139,8 @@ def _solve(jobs: Mapping[Path, Job], count: int, threads: int) -> None:
                 if ours and not names.is_finished(folder):
                     if not sys.stderr.isatty():
                         print(f"  {label}")
-                    stored.finish(folder, jobs[folder].code, label, threads)
+                    job = jobs[folder]
+                    stored.finish(folder, job.code, label, threads, job.settings.used_configs)
 
 
 def first(result: Result, count: int) -> Result:

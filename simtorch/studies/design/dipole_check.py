@@ -41,7 +41,7 @@ def dipole_check(
     except InputError as error:
         return DipoleCheck(f"It cannot be checked on dipoles: {str(error).partition('. ')[0]}.")
     words = "Its phases cannot be taken to coupled dipoles. To design the nearest stack that is made of them:"
-    return DipoleCheck(words, command_line("train.py", nearest.changed()))
+    return DipoleCheck(words, command_line("train.py", nearest.changed(), nearest.used_configs.words()))
 
 
 def _transfers(settings: Settings) -> bool:

@@ -30,4 +30,4 @@ def recipe(given: Settings, winner: Candidate, part: Part | None) -> Recipe:
     channels, search = (
         {key: changed[key] for key in keys if key in changed} for keys in (_OF_CHANNELS, _OF_SEARCH)
     )
-    return Recipe(stack, channels, search)
+    return Recipe(stack, channels, search, given.used_configs.words())

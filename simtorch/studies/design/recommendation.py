@@ -70,10 +70,11 @@ class Recipe:
     stack: dict[str, Any]
     channels: dict[str, Any]
     search: dict[str, Any]
+    flags: list[str]
 
     @property
     def command(self) -> str:
-        return command_line("train.py", self.stack | self.channels | self.search)
+        return command_line("train.py", self.stack | self.channels | self.search, self.flags)
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,10 @@ def publish(out: Path, found: Recommendation) -> str:
     write_csv(out / "points.csv", [outcome.row() for outcome in found.tried])
     write_csv(out / "best_layers.csv", [one.row() | {"best": one is best} for one in found.stacks])
     drawing = draw_stack(out / "stack.png", best.result.settings)
-    compared = {_name(one): read_finished(out / "points" / one.folder) for one in (best, *found.arrays)}
+    compared = {
+        _name(one): read_finished(out / "points" / one.folder, one.result.settings.own_configs)
+        for one in (best, *found.arrays)
+    }
     pictures = [
         draw_layers(out / "design.png", found),
         *([draw_turns(out / "shifters.png", found)] if found.turns else []),

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simtorch.runs.threads import own_threads
-from simtorch.settings.configs import method_config
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import Settings
 from simtorch.studies.design.space import Candidate
@@ -53,7 +52,7 @@ class Trials:
         changes = {"samples": {SCREEN: split.screening, REPORT: split.reported}.get(stage, split.choosing)}
         if stage != REPORT:
             changes["seed"] = split.seed
-        for key, whole in method_config(settings.method).budget.items():
+        for key, whole in settings.search.budget.items():
             if part := _EFFORT[stage].get(key):
                 changes[key] = math.ceil(part * (getattr(settings, key) or whole))
         return settings.replace(changes)

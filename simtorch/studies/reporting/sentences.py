@@ -18,10 +18,10 @@ def warned(warnings: Iterable[str]) -> list[str]:
     return [f"Warning: {text}" for text in warnings]
 
 
-def command_line(script: str, keys: Mapping[str, Any]) -> str:
+def command_line(script: str, keys: Mapping[str, Any], flags: Iterable[str] = ()) -> str:
     """As it can be pasted into a shell."""
     words = [quoted(f"{key}={typed(value)}") for key, value in keys.items()]
-    return " ".join(["python", script, *words])
+    return " ".join(["python", script, *map(quoted, flags), *words])
 
 
 def achieved(result: Result) -> str:

@@ -23,11 +23,13 @@ _METHODS = {  # the Okabe-Ito colours
     "pga": ("#009E73", "v"),
     "wave": ("#CC79A7", "D"),
     "digital": ("#E69F00", "X"),
+    "random_phases": ("#E69F00", "X"),
     "sim": ("#000000", "o"),  # as front ends
     "phased_array": ("#56B4E9", "P"),
     "digital_array": ("#882255", "d"),
 }
 _IN_THE_PAPER = {"sdp": "Hybrid-SDP", "pga": "Hybrid-PGA", "wave": "Wave-SIM", "digital": "Digital-Pre"}
+_IN_THE_PAPER["random_phases"] = _IN_THE_PAPER["digital"]
 _MARKERS = "p<>*h"  # none is a method's
 _QUANTITIES = {
     "M": ("Layers $M$", "$M$", ""),
@@ -116,7 +118,7 @@ def value_label(key: str, value: Any) -> str:
     if key == "method":
         return method_name(value)
     if key == "front_end":
-        return front_end_config(value).label
+        return method_name(value)
     if key == "rf_selection":
         return "RF chains selected" if value else "all RF chains on"
     if key == "phase_bits":

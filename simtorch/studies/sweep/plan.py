@@ -6,9 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import yaml
-
-from simtorch.settings.configs import CONFIGS
+from simtorch.settings import configs, own_configs
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.refusals import refusal
@@ -17,8 +15,9 @@ from simtorch.settings.schema import COUPLED, FIELDS, Settings
 from simtorch.studies import arrays
 
 PAPER = ("convergence", "antennas", "power_qos", "antenna_power", "layers", "meta_power")
-STUDIES = tuple(sorted(path.stem for path in (CONFIGS / "study").glob("*.yaml")))
+STUDIES = configs.names("study")
 MOST_POINTS = 10_000
+_FIGURES = ("ee", "se", "rounds", "map", "versus")
 _OF_DRAWN = ("N", "K", "subcarriers", "delay_spread_ns", "link_gain_db")  # a file has its own
 _OF_THE_BAND = ("carrier_ghz", "bandwidth_mhz", "noise_dbm_hz")  # a file is for some, and does not say which
 
@@ -60,8 +59,8 @@ class Plan:
     @property
     def has_shifters(self) -> bool:
         """Whether a phased array stands beside a stack."""
-        kinds = {settings.front_end for _, settings in self.points}
-        return arrays.WITH_SHIFTERS in kinds and not kinds <= set(arrays.ARRAYS)
+        has_stack = any(settings.reads("M") for _, settings in self.points)
+        return has_stack and any(not one.reads("M") and one.layers for _, one in self.points)
 
 
 def check_csi(settings: Settings) -> None:
@@ -76,11 +75,7 @@ def plan(
     shifter: arrays.Shifter = arrays.AS_ATOMS,
 ) -> Plan:
     """The user's `fixed` values pin a key of the grid, and `swept` ones replace it or add to it."""
-    if name not in STUDIES:
-        raise InputError(
-            f"study={shown(name)} is not valid: give one of verdict, design, {', '.join(STUDIES)}, paper."
-        )
-    study = Study(name=name, **yaml.safe_load((CONFIGS / "study" / f"{name}.yaml").read_text("utf-8")))
+    study = _study(name, fixed.get(own_configs.KEY, own_configs.NONE))
     given = {key: value for key, value in {**fixed, **swept}.items() if value is not None}
     shared, grid = {**study.settings, **fixed}, dict(study.grid)
     if "thickness_wl" in given:  # in place of the study's gaps
@@ -99,7 +94,7 @@ def plan(
         check_csi(settings)
         key, values = repr(settings), {key: settings.to_dict()[key] for key in grid}
         methods = grid.get("method", ())
-        beside = not settings.reads("M") and set(grid.get("front_end", ())) - set(arrays.ARRAYS)
+        beside = not settings.reads("M") and _has_stack(grid, settings)
         if beside:
             settings = _beside_stacks(settings, shifter, {**fixed, **swept})
             notes |= dict.fromkeys(_not_taken(settings, values))
@@ -144,6 +139,26 @@ def _of_both_models(settings: Settings) -> list[str]:
         "The coupled stacks take the file's channels as they are. If those are of the scalar model, they "
         "flatter them: add data.at_face=true."
     ]
+
+
+def _study(name: str, own: own_configs.OwnConfigs) -> Study:
+    """The user's before ours."""
+    if name not in (known := tuple(dict.fromkeys([*STUDIES, *own.names("study")]))):
+        raise InputError(
+            f"study={shown(name)} is not valid: give one of verdict, design, {', '.join(known)}, paper."
+        )
+    study = configs.described(Study, "study", name, own, name=name)
+    if not study.grid or not all(isinstance(values, list) for values in study.grid.values()):
+        raise InputError(f"study/{name}.yaml: grid is not valid. Give a list for each key, as M: [1, 2].")
+    if not all(figure in _FIGURES for figure in study.figures):
+        raise InputError(f"study/{name}.yaml: figures is not valid. Give some of {', '.join(_FIGURES)}.")
+    if study.panels not in (None, *study.grid):
+        raise InputError(f"study/{name}.yaml: panels is not valid. Give a key of its grid.")
+    return study
+
+
+def _has_stack(grid: Mapping[str, list[Any]], settings: Settings) -> bool:
+    return any(settings.replace({"front_end": kind}).reads("M") for kind in grid.get("front_end", ()))
 
 
 def _for_a_file(

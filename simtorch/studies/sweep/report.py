@@ -73,7 +73,9 @@ def publish(out: Path, sweep: Sweep) -> tuple[str, list[str]]:
         *map(page.figure, pictures),
     ]
     settings = [outcome.result.settings.to_dict() for outcome in outcomes]
-    common = {key: value for key, value in settings[0].items() if all(one[key] == value for one in settings)}
+    common = {
+        key: value for key, value in settings[0].items() if all(one.get(key) == value for one in settings)
+    }
     report = page.write(out, sweep.title, [*overview, page.table(table), page.settings(common)])
     points = as_text(table) if len(table) - 1 <= _MOST_PRINTED else f"See {out / 'points.csv'}."
     printed = [

@@ -66,9 +66,10 @@ def coupled_settings(own: Settings, changes: Mapping[str, Any]) -> Settings:
         raise InputError(f"The run has csi={own.csi}, which a transfer cannot honour. Train a coupled run.")
     if (count := changes.get("samples", own.samples)) > own.samples:
         raise InputError(f"samples={count}, but the run has only {own.samples}. Give at most that.")
-    method = "wave" if own.method == "wave" else "joint"
+    method = "wave" if own.search.kind == "wave" else "joint"
     fresh = {key: FIELDS[key].default for key in (*BUDGET_KEYS, "engine", *_IN_THE_MATRICES)}
-    fresh |= {"method": method, "propagation": "multiport", **method_config(method).without_kernel}
+    fresh |= {"method": method, "propagation": "multiport"}
+    fresh |= method_config(method, own.own_configs).without_kernel
     settings = own.replace({**fresh, **changes})
     _check_geometry(own, settings, changes)
     check_choices(settings)

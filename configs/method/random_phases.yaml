@@ -1,0 +1,2 @@
+# A second name for `digital`.
+defaults: [digital]
