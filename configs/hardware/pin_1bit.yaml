@@ -4,7 +4,7 @@
 # The controller keeps its default, as it does for the phased array.
 phase_bits: 1
 loss_db: 1.19
-Pmeta_dbm: 10.99
+Pmeta_dbm: 7.98
 
 part:
   name: 1-bit PIN-diode cell
@@ -16,4 +16,11 @@ part:
     loss_db: The mean of the two states' 1.09 and 1.29 dB, in a waveguide simulator.
   assumed: {}
   unconfirmed:
-    Pmeta_dbm: One diode on, at 12.56 mW. That figure is of another surface (arXiv 2211.00323), and was read at second hand.
+    Pmeta_dbm: >-
+      One diode on, at 6.28 mW. Another surface takes 12.56 mW for a pair of them (arXiv 2211.00323, read at second hand).
+  ranges:
+    loss_db: {low: 1.09, high: 1.29, why: The two states that were measured.}
+    Pmeta_dbm:
+      low: 0.97
+      high: 10.99
+      why: From the 1.25 mW a diode of one surface in arXiv 2211.00323 to the 12.56 mW a bit of another.

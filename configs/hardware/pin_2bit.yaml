@@ -3,7 +3,7 @@
 # every state, so there is no Pstates_mw. The controller keeps its default, as it does for the phased array.
 phase_bits: 2
 loss_db: 2
-Pmeta_dbm: 14.0
+Pmeta_dbm: 10.99
 
 part:
   name: 2-bit PIN-diode cell
@@ -14,4 +14,16 @@ part:
     phase_bits: Four states, 90° apart, in the source's design. It reports simulations.
     loss_db: The abstract gives none. With two diodes in the path, this lies between the loss of pin_1bit and twice that.
   unconfirmed:
-    Pmeta_dbm: Two diodes on, at 12.56 mW each. That figure is of another surface (arXiv 2211.00323), and was read at second hand.
+    Pmeta_dbm: >-
+      Two diodes on, at 6.28 mW each. Another surface takes 12.56 mW for a pair (arXiv 2211.00323, read at second hand).
+  ranges:
+    loss_db:
+      low: 1.19
+      high: 5.1
+      why: >-
+        From the loss of the 1-bit cell to 3.1 dB above the assumed one. The built array had 19.8 dBi, where 22.9 were
+        simulated.
+    Pmeta_dbm:
+      low: 3.98
+      high: 14.0
+      why: From the 1.25 mW a diode of one surface in arXiv 2211.00323 to the 12.56 mW a bit of another.

@@ -5,7 +5,7 @@
 # This is a cell for 5.6 GHz. Expect more loss at millimetre waves.
 phase_bits: null
 loss_db: 1.15
-Pmeta_dbm: 14.15
+Pmeta_dbm: 26.4
 
 part:
   name: varactor cell
@@ -17,5 +17,13 @@ part:
     loss_db: The middle of the 0.95 to 1.35 dB that the source simulated.
   unconfirmed:
     Pmeta_dbm: >-
-      One diode on, at 12.56 mW, and 13.44 mW of drivers (1.72 W for 128 cells, which shared them). Both figures are of
-      other surfaces (arXiv 2211.00323), and were read at second hand.
+      One diode on, at 6.28 mW, and a driver of 430 mW, since each cell has a voltage of its own. Both figures are of
+      other surfaces (arXiv 2211.00323, read at second hand).
+  ranges:
+    loss_db: {low: 0.95, high: 1.35, why: The source's simulation.}
+    Pmeta_dbm:
+      low: 11.67
+      high: 26.46
+      why: >-
+        From a diode of 1.25 mW and a 32nd of a driver, if one driver could refresh the 32 cells that share it in
+        arXiv 2211.00323, to a diode of 12.56 mW and a whole driver.

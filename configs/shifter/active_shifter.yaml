@@ -11,8 +11,15 @@ part:
   frequency_ghz: 28  # nominal: the abstract says only Ka band
   measured:
     phase_bits: 16 states, with an rms error of 8.3°.
-    loss_db: A gain of 0.7 ± 1.3 dB over the states, rounded down to no loss.
+    loss_db: At its highest gain setting, 0.7 ± 1.3 dB over the states. That is rounded down to no loss.
     power_dbm: 40 mW.
   assumed:
     splitter_loss_db: Between the 0.3 and 0.75 dB of two Wilkinson splitters (Horst et al., IEEE T-MTT 55(11), 2007).
   unconfirmed: {}
+  ranges:
+    loss_db: {low: 0, high: 0.6, why: From no loss to that of the weakest state.}
+    power_dbm:
+      low: 12.9
+      high: 16.02
+      why: From the 19.5 mW of a SiGe shifter of like gain (J. Low Power Electron. Appl. 15(2), 30) to this one's 40 mW.
+    splitter_loss_db: {low: 0.3, high: 0.75, why: Two Wilkinson splitters of Horst et al.}

@@ -12,3 +12,5 @@ part:
   assumed:
     element_gain_db: A round figure for a millimetre-wave amplifier of a few stages.
     power_dbm: 20 mW of bias, a guess that favours the array. The consumption that grows with the signal is counted through eta.
+  ranges:
+    power_dbm: {low: 13, high: 22.49, why: From the guess to a published channel with an amplifier (beamformer_ic).}

@@ -19,3 +19,6 @@ part:
     element_gain_db: The channel's net gain, which the abstract does not give. It sets only the drivers' small share.
     splitter_loss_db: Between the 0.3 and 0.75 dB of two Wilkinson splitters (Horst et al., IEEE T-MTT 55(11), 2007).
   unconfirmed: {}
+  ranges:
+    power_dbm: {low: 22.49, high: 23.01, why: The 200 mW hold with or without the 22.4 mW that its output is charged.}
+    splitter_loss_db: {low: 0.3, high: 0.75, why: Two Wilkinson splitters of Horst et al.}

@@ -15,3 +15,9 @@ part:
     power_dbm: The shifter draws no DC power. 0.1 mW stands for the logic that holds its state.
     splitter_loss_db: Between the 0.3 and 0.75 dB of two Wilkinson splitters (Horst et al., IEEE T-MTT 55(11), 2007).
   unconfirmed: {}
+  ranges:
+    loss_db:
+      low: 8.5
+      high: 10
+      why: From another Ka-band CMOS shifter (doi 10.1587/transele.2021CTP0002) to this one.
+    splitter_loss_db: {low: 0.3, high: 0.75, why: Two Wilkinson splitters of Horst et al.}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
@@ -14,6 +14,14 @@ _CERTAINTIES = ("measured", "assumed", "unconfirmed")
 _FAR = 1.25  # a ratio of frequencies: a resonant cell's band is 10 to 20% wide
 
 
+class Span(NamedTuple):
+    """The values that one of a part's numbers may well have, and the source or the reason for them."""
+
+    low: float
+    high: float
+    why: str
+
+
 @dataclass(frozen=True)
 class Part:
     """The section `part` of such a file. It is no setting, and changes no result.
@@ -21,6 +29,7 @@ class Part:
     Args:
         numbers: The keys that are `measured`, `assumed` and `unconfirmed`.
         overridden: The part's keys to which the user gave other values.
+        ranges: Of the numbers that are in doubt, by their keys.
     """
 
     group: str
@@ -29,6 +38,7 @@ class Part:
     frequency_ghz: float | None
     numbers: dict[str, list[str]]
     overridden: list[str]
+    ranges: dict[str, Span]
 
     @classmethod
     def of(cls, values: Mapping[str, Any], group: str) -> "Part | None":
@@ -44,7 +54,8 @@ class Part:
             raise InputError(f"{prefix}{kind} is not valid: give a line of `key: reason` for each number.")
         numbers = {kind: list(map(str, own.get(kind) or ())) for kind in _CERTAINTIES}
         name, source = str(own.get("name") or "unnamed part"), str(own.get("source") or "not given")
-        return cls(group, name, source, ghz, numbers, list(own.get("overridden") or ()))
+        ranges = _ranges(own.get("ranges") or {}, f"{prefix}ranges")
+        return cls(group, name, source, ghz, numbers, list(own.get("overridden") or ()), ranges)
 
     @property
     def cited(self) -> str:
@@ -68,3 +79,16 @@ class Part:
 
 def parts_of(values: Mapping[str, Any]) -> list[Part]:
     return [part for group in SECTIONS if (part := Part.of(values, group))]
+
+
+def _ranges(given: Any, where: str) -> dict[str, Span]:
+    if not isinstance(given, dict):
+        raise InputError(
+            f"{where} is not valid: give `key: {{low: ..., high: ..., why: ...}}` for each number."
+        )
+    for key, span in given.items():
+        whole = isinstance(span, dict) and span.keys() == set(Span._fields) and span["why"]
+        numeric = whole and all(type(span[end]) in (int, float) for end in ("low", "high"))
+        if not (numeric and -math.inf < span["low"] <= span["high"] < math.inf):
+            raise InputError(f"{where}.{key} is not valid: give low, a high that is no less, and why.")
+    return {str(key): Span(span["low"], span["high"], str(span["why"])) for key, span in given.items()}

@@ -64,7 +64,7 @@ def test_the_verdict_names_both_parts_and_keeps_their_keys(capsys, undrawn):
     for text in (printed, Path("design/report.html").read_text("utf-8")):
         assert all(words in text for words in ("varactor cell", "Tang", "passive CMOS", "Londhe", "5.6 GHz"))
         assert "has no effect" not in text
-    assert best["settings"].items() >= {"phase_bits": None, "loss_db": 1.15, "Pmeta_dbm": 14.15}.items()
+    assert best["settings"].items() >= {"phase_bits": None, "loss_db": 1.15, "Pmeta_dbm": 26.4}.items()
     array = best["arrays"]["phased_array"]["settings"]
     assert array.items() >= {"phase_bits": 6, "loss_db": 30, "Pmeta_dbm": -10, "splitter_loss_db": 1}.items()
     assert "loss_db: 1.15" in Path("design", best["folder"], "settings.yaml").read_text()

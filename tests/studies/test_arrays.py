@@ -74,7 +74,22 @@ def test_a_far_carrier_is_warned_of(capsys, carrier_ghz, warned):
     assert capsys.readouterr().err.count("is for 5.6 GHz") == warned
 
 
-@pytest.mark.parametrize("wrong", [{"part.frequency_ghz": "Ka"}, {"part.assumed": "all"}])
+@pytest.mark.parametrize("name", HARDWARE)
+def test_each_range_holds_the_parts_own_number(name):
+    values = Composer("train", arguments.read([f"hardware={name}"])).config().values()
+    (part,) = parts_of(values)
+    assert len(part.ranges) >= 2
+    for key, span in part.ranges.items():
+        assert span.low <= values[SHIFTER_KEYS.get(key, key)] <= span.high
+
+
+BAD_RANGES = [
+    {"part.ranges": ranges}
+    for ranges in ([1, 2], {"loss_db": [1, 2]}, {"loss_db": {"low": 2, "high": 1, "why": "Swapped."}})
+]
+
+
+@pytest.mark.parametrize("wrong", [{"part.frequency_ghz": "Ka"}, {"part.assumed": "all"}, *BAD_RANGES])
 def test_a_description_that_cannot_be_read_is_refused(wrong):
     with pytest.raises(InputError, match=next(iter(wrong))):
         Part.of(wrong, "hardware")
