@@ -11,6 +11,7 @@ from simtorch.runs.job import Job
 from simtorch.runs.result import Result, means, score
 from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
+from simtorch.training.advice import advice
 
 _MOST_MORE_DB = 3.0  # of margin that is advised at once; a user who is far off is out of reach
 
@@ -38,7 +39,7 @@ def summary(job: Job, result: Result) -> str:
     if result.phase_errors is not None:
         lines += _phase_errors(job, result)
     if missed == len(result.ee):
-        lines.append(_advice(result))
+        lines.append(advice(job, result))
     elif missed and result.pilot_slots:
         lines.append(_margin(result))
     if settings.csi == "statistical":
@@ -123,28 +124,3 @@ def _objective(result: Result) -> list[str]:
     }
     line = lines.get(str(settings.objective), f"Objective  {mean:.4g} by {shown(settings.objective)}")
     return [f"  {line}{' (mean of the served)' * (not result.feasible.all())}"]
-
-
-def _advice(result: Result) -> str:
-    settings = result.settings
-    short_db = np.median(_short_db(result))
-    if settings.user_sinr_min_db is None:
-        minimum, lower = f"minimum SINR of {settings.sinr_min_db:g} dB", "a lower sinr_min_db"
-        lower += " (null for none)" * (settings.objective != "power")
-    else:
-        minimum, lower = f"minimum SINRs of {shown(settings.user_sinr_min_db)} dB", "lower user_sinr_min_db"
-    larger = "more layers or meta-atoms" if settings.reads("M") else "more elements"
-    remedies = [lower, "more link_gain_db", "a higher Pmax_dbm and Pl_dbm", larger, "fewer users"]
-    if settings.csi == "imperfect":
-        remedies.insert(0, "a sinr_margin_db against the estimate's error")
-    if settings.csi == "pilots":
-        remedies[:0] = ["a sinr_margin_db against the estimate's error", "a higher pilot_dbm"]
-    if result.phase_errors is not None:
-        remedies.insert(0, "a smaller phase_error_deg")
-    if settings.search.kind == "digital":
-        remedies.insert(0, "a method that designs the phases")
-    return (
-        f"No realisation meets the {minimum}: the weakest user is typically {short_db:.1f} dB short.\n"
-        "The figures above are those of the designs that came closest.\n"
-        f"What would help: {', '.join(remedies)}."
-    )

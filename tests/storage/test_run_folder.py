@@ -78,10 +78,9 @@ def test_a_run_that_began_on_an_absent_device_goes_on_elsewhere(refused):
     assert Path("run/summary.json").exists()
 
 
-def test_total_outage_is_told_by_what_the_floors_apply_to(capsys):
+def test_total_outage_is_told_by_what_the_minima_apply_to(capsys):
     main([*TINY.split(), "samples=1", "subcarriers=2", "user_sinr_min_db=[-60,70]", "out=run"])
-    short_db = 70 - 10 * np.log10(2 ** np.load("run/results.npz")["rates"][0, 1] - 1)
-    assert short_db > 0 and f"typically {short_db:.1f} dB short" in capsys.readouterr().out
+    assert "is enough to serve every user" in capsys.readouterr().out
 
 
 def test_what_solved_a_result_follows_the_deciding_source_alone(here, monkeypatch):
