@@ -55,7 +55,7 @@ def reopened(
     job = dataclasses.replace(job, settings=moved, warnings=(*job.warnings, *filter(None, warnings)))
     preflight.check_engine(job.scenario, job.settings)
     kept = {key: value for key, value in arguments.items() if f"trainer.{key}" not in given}
-    return job, Options(kept | options.trainer, options.targets)
+    return job, Options(kept | options.trainer, options.targets, job.settings.problem == "downlink")
 
 
 def _record(folder: Path) -> tuple[dict[str, Any], dict[str, tuple[dict[str, Any], bool]]]:

@@ -25,14 +25,13 @@ class Board(TensorBoardLogger):
             stale.unlink()
         super().__init__(folder, name="", version="", default_hp_metric=False)
         self.settings = settings
-        self.hidden = {
-            "epoch",
-            "loss",
-            "loss_step",
-            "loss_epoch",
-        }  # a loss is one batch's, and cannot be redrawn
-        if settings.objective in ("ee", "se") and not settings.user_weights:
-            self.hidden.add("objective")
+        self.hidden = {"epoch"}
+        if (
+            settings.problem == "downlink"
+            and settings.objective in ("ee", "se")
+            and not settings.user_weights
+        ):
+            self.hidden.add("objective")  # it repeats another curve
 
     def save(self) -> None:
         """Writes no hparams.yaml: the folder has its settings already."""

@@ -1,4 +1,4 @@
-"""What happens after each round: the progress bar, pictures, and a checkpoint."""
+"""What happens after each round: the loggers, the progress bar, pictures, and a checkpoint."""
 
 import io
 import pickle
@@ -9,71 +9,102 @@ from typing import Any
 
 import torch
 from lightning import Callback, Trainer
-from lightning.pytorch.callbacks import Checkpoint
+from lightning.pytorch.callbacks import Checkpoint, SpikeDetection
 from lightning.pytorch.plugins.io import TorchCheckpointIO
 from tqdm import tqdm
 
+from simtorch.settings.fields import shown
 from simtorch.storage.atomic import replacing
 from simtorch.storage.run_folder import FORMAT_VERSION, check_version, reading
 from simtorch.training.board import Board
-from simtorch.training.display import warn
-from simtorch.training.rounds import RoundsModule
+from simtorch.training.display import round_bar, warn
+from simtorch.training.extras import check_monitors
+from simtorch.training.rounds import IF_DAMAGED, logged
 from simtorch.training.stopping import Stopping
 
 _SAVE_EVERY_S = 1.0  # quick rounds would otherwise spend their time on the disk
 
 
-class AfterRound(Checkpoint):
-    """As the last `Checkpoint`, it is called after the module and every other callback have ended a round."""
+class Curves(Checkpoint):
+    """Logs each round once, when it is known whether it is the last. A resumed run's curves are whole too."""
 
-    def __init__(self, checkpoint: Path, board: Board, bar: tqdm, stopping: Stopping) -> None:
-        self.checkpoint, self.board, self.bar, self.stopping = checkpoint, board, bar, stopping
-        self.saved_at = -float("inf")
+    def __init__(self, board: Board) -> None:
+        self.board = board
+
+    def on_fit_start(self, trainer: Trainer, module: Any) -> None:
+        self.board.show_settings()
+        settings = {key: shown(value) for key, value in self.board.settings.to_dict().items()}
+        for logger in trainer.loggers:
+            if logger is not self.board:
+                logger.log_hyperparams(settings)
+            for number, means in enumerate(module.history):
+                logger.log_metrics(logged(means) | {"epoch": float(number)}, step=number)
+
+    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        module.log_dict(module.metrics(), batch_size=1)
+
+
+class Progress(Checkpoint):
+    """A bar over the rounds, with the latest scores."""
+
+    bar: tqdm
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+
+    def on_train_start(self, trainer: Trainer, module: Any) -> None:
+        self.bar = round_bar(self.label, len(module.history), trainer.max_epochs or 0)
 
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         self.bar.update(min(1 / trainer.num_training_batches, self.bar.total - self.bar.n))
 
     def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
-        number, means = len(module.history) - 1, module.history[-1]
-        self.bar.n = number + 1
-        self.bar.set_postfix_str(f"EE {means['ee'] / 1e6:.3f} Mbit/J, outage {means['outage']:.0%}", False)
-        if self.stopping.reason(module) or time.monotonic() - self.saved_at >= _SAVE_EVERY_S:
-            self.board.show_phases(number, module.shown_phases())
-            trainer.save_checkpoint(self.checkpoint, weights_only=False)
-            self.saved_at = time.monotonic()
+        means = logged(module.history[-1])
+        score = f"EE {means['ee']:.3f} Mbit/J" if "ee" in means else f"objective {means['objective']:.4g}"
+        self.bar.n = len(module.history)
+        self.bar.set_postfix_str(f"{score}, outage {means['outage']:.0%}", refresh=False)
+
+    def on_train_end(self, trainer: Trainer, module: Any) -> None:
+        self.bar.total = self.bar.n
+        self.bar.close()
+
+    def on_exception(self, *_: Any) -> None:
+        if hasattr(self, "bar"):
+            self.bar.close()
 
 
-class ForOwnCallbacks(Checkpoint):
-    """Gives the user's callbacks what Lightning's own loop and `ckpt_path` would.
+class Saving(Checkpoint):
+    """Writes the run's checkpoint, and pictures the phases that it holds."""
 
-    Args:
-        saved: The checkpoint that the run resumes from, or nothing.
-    """
+    def __init__(self, checkpoint: Path, board: Board, stopping: Stopping) -> None:
+        self.checkpoint = checkpoint
+        self.board = board
+        self.stopping = stopping
+        self.saved_at: float | None = None
 
-    def __init__(self, callbacks: Mapping[str, Callback], saved: dict[str, Any]) -> None:
-        self.callbacks, self.saved, self.steps, self.unsaved = callbacks, saved, 0, set[str]()
+    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        if self.stopping.reason or self.saved_at is None or time.monotonic() - self.saved_at >= _SAVE_EVERY_S:
+            self._save(trainer, module)
 
-    def setup(self, trainer: Trainer, module: Any, stage: str) -> None:
-        loop = trainer.fit_loop.epoch_loop
-        epochs: Any = trainer.fit_loop.epoch_progress
-        for count in (epochs.current, epochs.total):
-            count.ready = count.started = count.processed = count.completed = len(module.history)
-        if self.saved:
-            steps = loop.automatic_optimization.optim_progress.optimizer.step
-            steps = steps if module.automatic_optimization else loop.manual_optimization.optim_step_progress
-            steps.total.completed = self.saved.get("global_step", 0)
-            batches = self.saved.get("loops", {}).get("fit_loop", {}).get("epoch_loop.state_dict", {})
-            loop.on_load_checkpoint(batches)
-            self._restore(trainer, module)
-        self.saved = {}
+    def on_fit_end(self, trainer: Trainer, module: Any) -> None:
+        if self.saved_at is None:  # a resumed run, which had only to finish its designs
+            self._save(trainer, module)
 
-    def on_train_batch_start(self, trainer: Trainer, *_: Any) -> None:
-        self.steps = trainer.global_step
+    def _save(self, trainer: Trainer, module: Any) -> None:
+        self.board.show_phases(len(module.history) - 1, module.shown_phases())
+        trainer.save_checkpoint(self.checkpoint, weights_only=False)
+        self.saved_at = time.monotonic()
 
-    def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
-        """A batch counts as a step where no optimiser took one, or `ModelCheckpoint` would never save."""
-        if trainer.global_step == self.steps:
-            trainer.fit_loop.epoch_loop.manual_optimization.optim_step_progress.increment_completed()
+
+class ForOwnCallbacks(Callback):
+    """Tells of what the user's callbacks cannot watch, save or get back."""
+
+    def __init__(self, callbacks: Mapping[str, Callback]) -> None:
+        self.callbacks = callbacks
+        self.unsaved: set[str] = set()
+
+    def on_train_epoch_end(self, trainer: Trainer, module: Any) -> None:
+        check_monitors(self.callbacks, trainer.callback_metrics)
 
     def on_save_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
         for key, callback in self.callbacks.items():
@@ -83,13 +114,13 @@ class ForOwnCallbacks(Checkpoint):
                     warn(f"The state of {key} is not saved: keep it to tensors, numbers, strings and lists.")
                 self.unsaved.add(key)
 
-    def _restore(self, trainer: Trainer, module: Any) -> None:
+    def on_load_checkpoint(self, trainer: Trainer, module: Any, checkpoint: dict[str, Any]) -> None:
+        states = checkpoint["callbacks"]
         for key, callback in self.callbacks.items():
-            callback.on_load_checkpoint(trainer, module, self.saved)
-            if state := self.saved.get("callbacks", {}).get(callback.state_key):
-                callback.load_state_dict(state)
-            elif callback.state_dict():
-                warn(f"The checkpoint has no state of {key}, which therefore starts afresh.")
+            if isinstance(callback, SpikeDetection):  # in Lightning 2.6 it fails on its own state
+                states.pop(callback.state_key, None)
+            if callback.state_dict() and not states.get(callback.state_key):
+                warn(f"The checkpoint has no state for {key}, which therefore starts afresh.")
 
 
 class AtomicCheckpoints(TorchCheckpointIO):
@@ -102,16 +133,13 @@ class AtomicCheckpoints(TorchCheckpointIO):
         with replacing(Path(path)) as temporary:
             temporary.write_bytes(buffer.getbuffer())
 
-
-def restore(module: RoundsModule, checkpoint: Path) -> dict[str, Any]:
-    """Returns what was saved, if anything. Rounds are seeded by their number, so there is no random state."""
-    if not checkpoint.exists():
-        return {}
-    with reading(checkpoint, "Delete it, and resume starts the run again from its first round."):
-        saved = torch.load(checkpoint, weights_only=True)
-        check_version(checkpoint, saved["format_version"])
-        module.on_load_checkpoint(saved)
-        return saved
+    def load_checkpoint(
+        self, path: Any, map_location: Any = None, weights_only: Any = True
+    ) -> dict[str, Any]:
+        with reading(Path(path), IF_DAMAGED):
+            checkpoint = torch.load(path, weights_only=True)
+            check_version(Path(path), checkpoint["format_version"])
+        return checkpoint
 
 
 def _loads_safely(state: Any) -> bool:

@@ -15,14 +15,18 @@ _MINIBATCH = 16
 
 
 class Realisations(LightningDataModule):
-    """Every realisation once. The batches are the same in each round, since each has its own parameters."""
+    """Every realisation once. The batches are the same in each round, since each has its own parameters.
 
-    def __init__(self, batches: Sequence[Batch]) -> None:
+    Args:
+        batches: Is called once a checkpoint, which may have other sizes, has been loaded.
+    """
+
+    def __init__(self, batches: Callable[[], Sequence[Batch]]) -> None:
         super().__init__()
         self.batches: Any = batches
 
     def train_dataloader(self) -> DataLoader:
-        return DataLoader(self.batches, batch_size=None)
+        return DataLoader(self.batches(), batch_size=None)
 
 
 class Fading(LightningDataModule):

@@ -32,8 +32,6 @@ def warn(text: str) -> None:
     print(f"Warning: {text}", file=sys.stderr)
 
 
-def round_bar(label: str, done: int, total: int, wanted: bool = True) -> tqdm:
+def round_bar(label: str, done: int, total: int) -> tqdm:
     pace = {} if sys.stderr.isatty() else {"delay": _LOG_EVERY_S, "mininterval": _LOG_EVERY_S}
-    return tqdm(
-        total=total, initial=done, desc=label, bar_format=_BAR, miniters=0, disable=not wanted, **pace
-    )
+    return tqdm(total=total, initial=done, desc=label, bar_format=_BAR, miniters=0, **pace)

@@ -1,18 +1,21 @@
 """The user's callbacks and loggers. They are built from what has just been typed, never from a run folder."""
 
-import functools
+import itertools
 import json
 import operator
 import pkgutil
 import sys
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
 from lightning import Callback
 from lightning.pytorch import callbacks as stock
 from lightning.pytorch.loggers import Logger
+from omegaconf import DictConfig
 
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
@@ -20,7 +23,8 @@ from simtorch.settings.user_modules import UserModules
 from simtorch.storage.atomic import check_writable
 from simtorch.storage.names import CHECKPOINT, TRAINER
 from simtorch.training.options import Options
-from simtorch.training.rounds import UNITS
+
+_OF_DOWNLINK = ("ee", "ee_served", "se", "active_rf", "outage", "objective", "loss")  # what it logs
 
 # They replace the parameters, the batches or the optimisers, which each method looks after itself.
 _UNFIT = (
@@ -52,6 +56,8 @@ class Extras:
             else:
                 extras.loggers[key] = _checked(key, node, Logger)
         _check_callbacks(extras.callbacks, folder)
+        if options.downlink and not _others_log(extras.callbacks):
+            check_monitors(extras.callbacks, _OF_DOWNLINK)
         return extras
 
     def record(self) -> dict[str, str]:
@@ -75,10 +81,12 @@ def _checked(key: str, node: dict[str, Any], kind: type) -> Any:
             except InputError as error:
                 raise InputError(f"{key}.{name}{str(error)[3:]}".replace("another out", "another")) from None
     try:
-        target = _located(node["_target_"])
-        built = None if isinstance(target, type) and not issubclass(target, kind) else _built(node)
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        config = DictConfig(_for_hydra(node), flags={"allow_objects": True})
+        other_class = isinstance(config["_target_"], type) and not issubclass(config["_target_"], kind)
+        built = None if other_class else instantiate(config, _convert_="all")
+    except Exception as failure:
+        inner = (failure.__cause__ or failure) if isinstance(failure, InstantiationException) else failure
+        cause = " ".join(str(inner).split())[:200].rstrip(".") or type(inner).__name__
         raise InputError(f"{said} cannot be built: {cause}. Check its name and its arguments.") from None
     if not isinstance(built, kind):
         raise InputError(f"{said} is not a {kind.__name__} of lightning.pytorch. Name one that is.")
@@ -101,33 +109,53 @@ def _located(target: str) -> Any:
         sys.path.remove(folder)
 
 
-def _built(node: Any) -> Any:
-    """As Hydra's `instantiate`, which would take a `${` in a resolved path for an interpolation."""
+def _for_hydra(node: Any) -> Any:
+    """Hydra cannot find `my_file.py:Name`, and would take a `${` in a resolved path for an interpolation."""
     if isinstance(node, list):
-        return [_built(each) for each in node]
-    if not isinstance(node, dict):
-        return node
-    keys = {name: _built(value) for name, value in node.items() if name != "_convert_"}
-    if "_target_" not in keys:
-        return keys
-    target, later = _located(keys.pop("_target_")), keys.pop("_partial_", False)
-    call = functools.partial(target, *keys.pop("_args_", ()), **keys)
-    return call if later else call()
+        return [_for_hydra(each) for each in node]
+    if isinstance(node, dict):
+        return {key: _located(each) if key == "_target_" else _for_hydra(each) for key, each in node.items()}
+    return {"_target_": lambda: node} if isinstance(node, str) and "${" in node else node
+
+
+def check_monitors(callbacks: Mapping[str, Callback], logged: Collection[str]) -> None:
+    """Refuses a stock callback that watches none of these names."""
+    names = [name for name in logged if name not in ("epoch", "step")]
+    for key, each in callbacks.items():
+        if type(each) is stock.EarlyStopping:
+            needed = each.strict
+        elif type(each) is stock.ModelCheckpoint:
+            needed = not _others_log(callbacks)  # it can wait for what they log in some rounds only
+        else:
+            continue
+        if needed and each.monitor not in (None, "epoch", "step", *names):
+            raise InputError(
+                f"{key}.monitor={shown(each.monitor)} is not logged. Give one of {', '.join(names)}."
+            )
+
+
+def _others_log(callbacks: Mapping[str, Callback]) -> bool:
+    silent = (stock.EarlyStopping, stock.ModelCheckpoint, stock.Timer)
+    return any(type(each) not in silent for each in callbacks.values())
 
 
 def _check_callbacks(callbacks: dict[str, Callback], folder: Path) -> None:
-    watchers = (stock.EarlyStopping, stock.ModelCheckpoint)
-    others_log = not all(type(each) in watchers for each in callbacks.values())
-    logged: Collection[str] = (*UNITS, "loss", "epoch", "step")
     states: dict[str, str] = {}
     for key, callback in callbacks.items():
         if callback.state_dict() and states.setdefault(callback.state_key, key) != key:
             raise InputError(f"{key} and {states[callback.state_key]} would share one state. Leave one out.")
-        if isinstance(callback, watchers) and not others_log and callback.monitor not in (None, *logged):
-            raise InputError(
-                f"{key}.monitor={shown(callback.monitor)} is not logged. Give one of {', '.join(UNITS)}."
+        if isinstance(callback, stock.ModelCheckpoint | stock.OnExceptionCheckpoint) and callback.dirpath:
+            takes_the_name = (
+                getattr(callback, "save_last", False) or f"{callback.filename}.ckpt" == CHECKPOINT
             )
-        if isinstance(callback, stock.ModelCheckpoint) and callback.dirpath:
-            takes_the_name = callback.save_last or f"{callback.filename}.ckpt" == CHECKPOINT
             if takes_the_name and Path(callback.dirpath).resolve() == folder.resolve():
                 raise InputError(f"{key} would replace the run's own {CHECKPOINT}. Give it another dirpath.")
+        if isinstance(callback, stock.OnExceptionCheckpoint):
+            _take_a_free_name(callback)
+
+
+def _take_a_free_name(callback: stock.OnExceptionCheckpoint) -> None:
+    """It replaces or deletes its file, which may be another run's. These are `ModelCheckpoint`'s suffixes."""
+    name, versions = callback.filename, itertools.count(1)
+    while Path(callback.ckpt_path).exists():
+        callback.filename = f"{name}-v{next(versions)}"

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import torch
 from lightning import LightningDataModule
 from torch import Tensor
 
@@ -25,24 +26,27 @@ class DesignModule(RoundsModule):
         super().__init__()
         self.automatic_optimization = False
         self.search = search_of(job, tell)
+        self.idle = torch.optim.SGD([torch.zeros(())], lr=0)
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         """One round on one batch of channels: the method's stages, among them its optimiser's steps."""
         optimizers: Any = self.optimizers()
-        optimizer = optimizers[index] if isinstance(optimizers, list) and optimizers else optimizers
-        loss = self.search.train_on(batch, index, optimizer, self.manual_backward)
+        *own, idle = optimizers if isinstance(optimizers, list) else [optimizers]
+        steps = self.global_step
+        loss = self.search.train_on(batch, index, own[index] if own else None, self.manual_backward)
+        if self.global_step == steps:  # `ModelCheckpoint` saves only once the count of steps has moved
+            idle.step()
         self.log("loss", loss, logger=False, batch_size=len(batch["channels"]))
         return loss
 
     def finish(self) -> bool:
         return self.search.finish()
 
-    def on_train_epoch_end(self) -> None:
+    def end_round(self) -> None:
         self.search.end_round()
-        self.log_round()
 
     def configure_optimizers(self) -> Any:
-        return [method.optimizer for method in self.search.methods if method.optimizer] or None
+        return [*(method.optimizer for method in self.search.methods if method.optimizer), self.idle]
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         sizes = [len(method.done) for method in self.search.methods]
@@ -51,7 +55,7 @@ class DesignModule(RoundsModule):
         if isinstance(self.search, PilotedSearch):
             checkpoint["search"]["pilot_stages"] = list(self.search.stages)
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+    def restore(self, checkpoint: dict[str, Any]) -> None:
         search, saved = self.search, checkpoint["search"]
         if isinstance(search, PilotedSearch) and list(search.stages) != saved["pilot_stages"]:
             # Another machine's rounding has tipped the choice.
@@ -61,10 +65,9 @@ class DesignModule(RoundsModule):
         else:
             search.split(saved["batch_sizes"])
             self.load_state_dict(checkpoint["state_dict"])
-            for optimizer, state in zip(
-                self.configure_optimizers() or (), checkpoint["optimizer_states"], strict=False
-            ):
-                optimizer.load_state_dict(state)
+            for method, state in zip(search.methods, checkpoint["optimizer_states"], strict=False):
+                if method.optimizer:
+                    method.optimizer.load_state_dict(state)
         search.history, search.seconds = saved["history"], saved["seconds"]
         search.finished = saved.get("finished", search.stopped is not None)
 
@@ -82,7 +85,7 @@ class DesignModule(RoundsModule):
         return self.search.stopped
 
     def data(self) -> LightningDataModule:
-        return Realisations(self.search.batches())
+        return Realisations(lambda: self.search.batches())
 
     def shown_phases(self) -> Any:
         return self.search.shown_phases()

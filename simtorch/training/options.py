@@ -93,10 +93,12 @@ class Options:
     Args:
         trainer: The arguments that differ from `configs/trainer/default.yaml`.
         targets: The `_target_` and arguments of each `callbacks.NAME` and `logger.NAME`.
+        downlink: Whether the problem is the paper's. What another logs is known only after a round.
     """
 
     trainer: dict[str, Any] = field(default_factory=dict)
     targets: dict[str, dict[str, Any]] = field(default_factory=dict)
+    downlink: bool = field(default=False, compare=False)
 
     @classmethod
     def of(cls, config: Mapping[str, Any]) -> "Options":
@@ -112,7 +114,8 @@ class Options:
         for key, node in targets.items():
             if node is not None and not (isinstance(node, dict) and isinstance(node.get("_target_"), str)):
                 raise InputError(f"{key} names no class. Add +{key}._target_=package.module.Class.")
-        return cls(trainer, {key: node for key, node in targets.items() if node is not None})
+        named = {key: node for key, node in targets.items() if node is not None}
+        return cls(trainer, named, config.get("problem", "downlink") == "downlink")
 
 
 def _is_change(key: str, value: Any) -> bool:

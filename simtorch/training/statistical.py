@@ -14,7 +14,7 @@ from simtorch.physics.atoms import TURN
 from simtorch.physics.stack import PhaseStack
 from simtorch.physics.transmitter import Transmitter
 from simtorch.runs.job import Job
-from simtorch.runs.result import Result, curves, means, scores_of
+from simtorch.runs.result import Result, curves, means, score, scores_of
 from simtorch.runs.threads import cores
 from simtorch.settings.seeds import Stream, generator
 from simtorch.shortcuts.chains import move_a_stream
@@ -45,6 +45,7 @@ class StatisticalModule(RoundsModule):
         self.validated = list[tuple[Tensor, Tensor]]()
         self.rounds_done: list[dict[str, float]] = []
         self.best: dict[str, Any] = {"loss": np.inf, "round": 0, "phases": self._phases().detach()}
+        self.final: Any = None  # the result's `Transmitter`
         self.began = time.perf_counter()
 
     @property
@@ -63,8 +64,8 @@ class StatisticalModule(RoundsModule):
     def shown_phases(self) -> Any:
         return self.best["phases"].numpy()
 
-    def configure_optimizers(self) -> torch.optim.Optimizer:
-        return self.optimizer
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        return [self.optimizer]
 
     def on_train_epoch_start(self) -> None:
         self.began = time.perf_counter()
@@ -83,27 +84,37 @@ class StatisticalModule(RoundsModule):
     def validation_step(self, batch: list[Tensor]) -> None:
         self.validated.append(self._precode(batch[0], self._phases(), 2 * _TRAINING_SCA_STEPS))
 
-    def on_train_epoch_end(self) -> None:
+    def end_round(self) -> None:
         effective, precoder = (torch.cat(parts) for parts in zip(*self.validated, strict=True))
         self.validated.clear()
         metrics = self.job.scenario.measure(effective, precoder, self._phases().detach())
         seconds = self._seconds() + time.perf_counter() - self.began
-        self.history.append({**means(scores_of(metrics)), "seconds": seconds})
         loss = float(self._loss(effective, precoder).detach())
+        self.history.append({"loss": loss, **means(scores_of(metrics)), "seconds": seconds})
         if loss < self.best["loss"] - self.settings.tolerance:
             self.best = {"loss": loss, "round": len(self.history), "phases": self._phases().detach()}
-        self.log_round()
 
-    def result(self) -> Result:
-        began, shared = time.perf_counter(), self.scenario.phase_set.nearest(self.best["phases"])
+    def finish(self) -> bool:
+        """Gives the best phases a precoder for each of the results' realisations, which are then scored."""
+        if self.final is not None:
+            return False
+        began = time.perf_counter()
+        shared = self.scenario.phase_set.nearest(self.best["phases"])
         batches = torch.from_numpy(self.job.channels).split(self.settings.batch_size)
         precoder = torch.cat([self._precode(h, shared, MOST_SCA_STEPS)[1] for h in batches])
+        self.final = Transmitter.of(self.job.scenario, shared.expand(len(precoder), -1, -1), precoder)
+        self.history[-1] |= means(score(self.final, self.job.channels))
+        self.history[-1]["seconds"] += time.perf_counter() - began
+        return True
+
+    def result(self) -> Result:
+        self.finish()
         return Result.of(
-            Transmitter.of(self.job.scenario, shared.expand(len(precoder), -1, -1), precoder),
+            self.final,
             self.settings,
             self.job.channels,
             history=curves(self.history),
-            solve_seconds=self._seconds() + time.perf_counter() - began,
+            solve_seconds=self._seconds(),
             stopped=self.stopped or "interrupted",
             engine=self.engine.name,
         )
@@ -111,7 +122,7 @@ class StatisticalModule(RoundsModule):
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint["learning"] = {"history": self.history, "best": self.best}
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+    def restore(self, checkpoint: dict[str, Any]) -> None:
         self.load_state_dict(checkpoint["state_dict"])
         self.optimizer.load_state_dict(checkpoint["optimizer_states"][0])
         self.rounds_done, self.best = checkpoint["learning"]["history"], checkpoint["learning"]["best"]

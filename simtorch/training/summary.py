@@ -43,7 +43,9 @@ def summary(job: Job, result: Result) -> str:
     elif missed and result.pilot_slots:
         lines.append(_margin(result))
     if settings.csi == "statistical":
-        lines.append("These are realisations that training never saw; the curves are those of validation.")
+        lines.append(
+            "Training never saw these realisations. Before their last point, the curves are of validation."
+        )
         if settings.channel == "rayleigh" and settings.data.path is None:
             lines.append("Rayleigh fading has no direction to learn. Shared phases pay with channel=rician.")
     if job.conjugated:

@@ -84,9 +84,10 @@ def test_callbacks_and_loggers_get_each_rounds_scores(capsys):
     assert "EarlyStopping" in summary()["stopped"]
     curve = pytest.approx(dict(enumerate(np.array(summary()["history"]["ee"]) / 1e6)))
     assert logged("my logs (é)/lightning_logs/version_0/metrics.csv") == curve
-    assert dict(np.loadtxt("seen")) == curve
+    seen = np.loadtxt("seen")[:, 1]  # the last before the stop was known
+    assert len(seen) == 3 and seen[:2] * 1e6 == pytest.approx(summary()["history"]["ee"][:2])
     events = EventAccumulator("run").Reload()
-    assert set(events.Tags()["scalars"]) == {"ee", "ee_served", "se", "active_rf", "outage"}
+    assert set(events.Tags()["scalars"]) == {"ee", "ee_served", "se", "active_rf", "outage", "loss"}
     assert {point.step: point.value for point in events.Scalars("ee")} == curve
 
 
@@ -166,7 +167,7 @@ def test_a_bad_target_gets_a_short_message_and_no_folder(refused, word, named):
 def test_the_optimiser_steps_the_layers_own_phases_which_the_checkpoint_holds(method, kind, monkeypatch):
     moved, training_step = [], DesignModule.training_step
 
-    def watched(module, position):
+    def watched(module, batch, position):
         optimizer = module.trainer.optimizers[position]
         assert type(optimizer) is kind
 
@@ -176,7 +177,7 @@ def test_the_optimiser_steps_the_layers_own_phases_which_the_checkpoint_holds(me
             moved.append(all(id(each) in own and each.grad.any() for each in phases))
 
         with optimizer.register_step_post_hook(after_step):
-            training_step(module, position)
+            return training_step(module, batch, position)
 
     monkeypatch.setattr(DesignModule, "training_step", watched)
     main([*TINY, f"method={method}", "out=run"])

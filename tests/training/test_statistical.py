@@ -20,7 +20,7 @@ def test_learnt_phases_double_the_se_of_random_ones_on_unseen_realisations(here)
     assert (learnt["phases"] == learnt["phases"][0]).all()
     assert learnt["se"].mean() >= 2 * random.se.mean()
     summary = json.loads((here / "run/summary.json").read_text())
-    assert max(summary["history"]["ee"]) == pytest.approx(summary["ee_mean"], rel=0.1)
+    assert max(summary["history"]["ee"][:-1]) == pytest.approx(summary["ee_mean"], rel=0.1)
 
 
 @pytest.mark.parametrize(
