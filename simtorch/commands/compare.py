@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from simtorch.commands.arguments import load
-from simtorch.commands.exits import carry_on_with
+from simtorch.commands.report_folder import writing_to
 from simtorch.commands.train import start
 from simtorch.settings.configs import METHODS
 from simtorch.settings.errors import InputError
@@ -14,7 +14,7 @@ from simtorch.settings.importing import large_imports
 from simtorch.settings.own_configs import OwnConfigs
 from simtorch.settings.schema import CODE_KEYS, FIELDS, Settings
 from simtorch.storage import names
-from simtorch.storage.atomic import exclusive, new_name
+from simtorch.storage.atomic import new_name
 from simtorch.studies.arrays import ARRAYS, Shifter
 
 BASELINE_KEYS = ("samples", "starts", "rounds", "sdp_backend", "batch_size", "threads")
@@ -58,9 +58,7 @@ def compare(defaults: dict[str, Any], given: dict[str, Any], configs: OwnConfigs
     for warning in job.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print(f"Comparing {run} in {out}")
-    out.mkdir(parents=True, exist_ok=True)
-    with exclusive(out), carry_on_with(f"the same command, with out={out}"):
-        (out / names.REPORT_MARK).touch()
+    with writing_to(out):
         entries = [Entry(job.settings.method, f"{job.settings.method} (run)", baselines.first(result, count))]
         entries += [
             Entry(name, name, each) for name, each in baselines.finish(out, jobs, values["refresh"]).items()

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from simtorch.commands import arguments
 from simtorch.commands.arguments import Sweep, under
 from simtorch.commands.composition import Composer
-from simtorch.commands.exits import carry_on_with
+from simtorch.commands.report_folder import writing_to
 from simtorch.settings.configs import CONFIGS
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
@@ -20,7 +20,6 @@ from simtorch.settings.parts import SECTIONS, parts_of
 from simtorch.settings.rules import check_given
 from simtorch.settings.schema import LIST_KEYS, is_setting
 from simtorch.storage import names
-from simtorch.storage.atomic import exclusive
 from simtorch.studies.arrays import Shifter
 from simtorch.studies.design.request import DESIGN_KEYS, Request
 from simtorch.studies.sweep.plan import PAPER, plan
@@ -131,10 +130,7 @@ def _running(name: str, out: Path, launch: Launch) -> Iterator["Launcher"]:
     from simtorch.studies.launch import Launcher
 
     print(f"Study {name} in {out}")
-    out.mkdir(parents=True, exist_ok=True)
-    remedy = f"the same command, with out={out}"
-    with exclusive(out), carry_on_with(remedy), Launcher(launch, out / "jobs") as launcher:
-        (out / names.REPORT_MARK).touch()
+    with writing_to(out), Launcher(launch, out / "jobs") as launcher:
         yield launcher
     if count := len(launcher.failures):
         sys.exit(f"Error: {count} of the points failed. The same command with out={out} tries again.")

@@ -4,13 +4,12 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from simtorch.commands.exits import carry_on_with
+from simtorch.commands.report_folder import writing_to
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.own_configs import OwnConfigs
 from simtorch.settings.schema import CODE_KEYS, FIELDS, Settings
 from simtorch.storage import names
-from simtorch.storage.atomic import exclusive
 from simtorch.studies.design.request import ANTENNA_KEYS, GAP_KEYS
 
 _CHANGED = (
@@ -48,9 +47,7 @@ def transfer(defaults: dict[str, Any], given: dict[str, Any], configs: OwnConfig
     for warning in coupled.warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     print(*filter(None, [coupled.source, f"Taking {run} to a coupled stack in {out}"]), sep="\n")
-    out.mkdir(parents=True, exist_ok=True)
-    with exclusive(out), carry_on_with(f"the same command, with out={out}"):
-        (out / names.REPORT_MARK).touch()
+    with writing_to(out):
         own = baselines.first(result, len(coupled.channels))
         moved = scoring.finish(out / "transferred", coupled, own)
         designed = baselines.finish(out, {"designed": coupled}, values["refresh"])["designed"]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from simtorch.settings.schema import Settings
-from simtorch.studies.design.recommendation import Turn
+from simtorch.studies.design.recommendation import BreakEven
 from simtorch.studies.outcomes import Outcome
 
 _MOST_TRIES = 8
@@ -76,7 +76,7 @@ class Crossing:
         value = float(f"{value:.3g}")
         return None if value in leads else value
 
-    def turn(self) -> Turn:
+    def turn(self) -> BreakEven:
         at, half, leads, measure = None, math.nan, self._leads(), self.measure
         if bracket := self._bracket():
             low, high = bracket
@@ -85,7 +85,7 @@ class Crossing:
             half = measure.difference(nearest.array.result, nearest.stack.result).half / slope
             half = half if math.isfinite(slope) else (high - low) / 2
         tried = {value: self.tried[value].array for value in leads}
-        return Turn(
+        return BreakEven(
             self.parameter.name, self.parameter.unit, self.own, tried, at, half, leads[min(leads)] > 0
         )
 
@@ -136,7 +136,7 @@ def search(
     parameters: Sequence[Parameter],
     first: Pair,
     solve: Callable[[Mapping[Crossing, float]], Mapping[Crossing, Pair]],
-) -> list[Turn]:
+) -> list[BreakEven]:
     """All searches step together. One ends early where `solve` leaves it out."""
     left = crossings = [Crossing(parameter, first) for parameter in parameters]
     while tries := {one: value for one in left if (value := one.next()) is not None}:

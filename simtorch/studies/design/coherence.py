@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 
 from simtorch.settings.errors import InputError
 from simtorch.settings.pilots import check_pilots
-from simtorch.studies.design.recommendation import CoherenceTurn, Standing
+from simtorch.studies.design.recommendation import CoherenceBreakEven, Standing
 
 SYMBOLS = (500, 2_000, 10_000, 50_000, 200_000)  # at 28 GHz and 10 MHz, from 330 km/h down to 0.8
 _CLOSE = 1.25  # a ratio of coherences over which a lead changes by less than its interval
@@ -37,7 +37,7 @@ def sweep(first: Standing, solve: Callable[[int, int], Standing]) -> dict[int, S
     return dict(sorted(found.items()))
 
 
-def turns(found: Mapping[int, Standing]) -> list[CoherenceTurn]:
+def turns(found: Mapping[int, Standing]) -> list[CoherenceBreakEven]:
     """Between coherences at which a paired interval gives opposite verdicts, linear in the logarithm."""
     crossings = []
     for kind in dict.fromkeys(kind for one in found.values() for kind in one.arrays):
@@ -61,7 +61,7 @@ def turns(found: Mapping[int, Standing]) -> list[CoherenceTurn]:
             else:  # the outage decides
                 at, half = (first + last) / 2, (last - first) / 2
             low, high = math.exp(max(first, at - half)), math.exp(min(last, at + half))
-            crossings.append(CoherenceTurn(kind, math.exp(at), low, high, leads[last] > 0))
+            crossings.append(CoherenceBreakEven(kind, math.exp(at), low, high, leads[last] > 0))
     return crossings
 
 

@@ -9,7 +9,7 @@ from simtorch.studies.reporting.sentences import command_line
 
 
 @dataclass(frozen=True)
-class Turn:
+class BreakEven:
     """How the phased array fares as one property of its shifters gets worse.
 
     Args:
@@ -48,7 +48,7 @@ class Standing:
 
 
 @dataclass(frozen=True)
-class CoherenceTurn:
+class CoherenceBreakEven:
     """Where the stack draws level with an array.
 
     Args:
@@ -100,9 +100,9 @@ class Recommendation:
     best: Outcome
     stacks: list[Outcome]
     arrays: list[Outcome]
-    turns: list[Turn]
+    turns: list[BreakEven]
     coherences: dict[int, Standing]
-    coherence_turns: list[CoherenceTurn]
+    coherence_turns: list[CoherenceBreakEven]
     tried: list[Outcome]
     recipe: Recipe
     dipole_check: DipoleCheck | None

@@ -12,7 +12,7 @@ from simtorch.studies import arrays, cautions
 from simtorch.studies.design import break_even, coherence, pattern_search, sizing, wording
 from simtorch.studies.design.dipole_check import dipole_check
 from simtorch.studies.design.recipe import recipe
-from simtorch.studies.design.recommendation import Recommendation, Standing, Turn
+from simtorch.studies.design.recommendation import BreakEven, Recommendation, Standing
 from simtorch.studies.design.request import SIZE_KEYS, Request
 from simtorch.studies.design.space import Candidate, Space
 from simtorch.studies.design.split import Split
@@ -142,7 +142,7 @@ class DesignStudy:
             array = array.replace({"rounds": 1})
         return {"front_end": kind, "N": array.N, **changes}, array
 
-    def _turns(self, launcher: Launcher, winner: Candidate, best: Outcome, array: Outcome) -> list[Turn]:
+    def _turns(self, launcher: Launcher, winner: Candidate, best: Outcome, array: Outcome) -> list[BreakEven]:
         def solve(tries: Mapping[break_even.Crossing, float]) -> dict[break_even.Crossing, break_even.Pair]:
             wanted = {}
             for one, value in tries.items():

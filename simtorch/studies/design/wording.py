@@ -7,7 +7,7 @@ from simtorch.physics.geometry import Geometry
 from simtorch.settings.fields import shown
 from simtorch.settings.mobility import speed_km_h
 from simtorch.settings.schema import Settings
-from simtorch.studies.design.recommendation import CoherenceTurn, Standing, Turn
+from simtorch.studies.design.recommendation import BreakEven, CoherenceBreakEven, Standing
 from simtorch.studies.design.sizing import possible
 from simtorch.studies.design.space import Candidate, Space
 from simtorch.studies.design.split import Split
@@ -19,7 +19,7 @@ _TRUSTED_GAP_WL = 0.5  # real layers couple below it, which the scalar model doe
 
 
 def answer(
-    best: Outcome, stacks: Sequence[Outcome], arrays: Sequence[Outcome], turns: Sequence[Turn]
+    best: Outcome, stacks: Sequence[Outcome], arrays: Sequence[Outcome], turns: Sequence[BreakEven]
 ) -> list[str]:
     beside = [beside_array(best.result, array.result) for array in arrays]
     if not best.result.feasible.any():
@@ -98,7 +98,7 @@ def outage_doubts(standings: Iterable[Standing]) -> list[str]:
     return found
 
 
-def of_coherence(found: Mapping[int, Standing], turns: Sequence[CoherenceTurn]) -> list[str]:
+def of_coherence(found: Mapping[int, Standing], turns: Sequence[CoherenceBreakEven]) -> list[str]:
     lines = []
     for kind, array in next(iter(found.values())).arrays.items() if found else ():
         settings, measure = array.result.settings, array.measure
@@ -180,7 +180,7 @@ def _layers(stacks: Sequence[Outcome]) -> str:
     return " and ".join(f"M={one.result.settings.M}" for one in stacks)
 
 
-def _turn(turn: Turn) -> str:
+def _turn(turn: BreakEven) -> str:
     now = f"(it is {turn.own:.3g} {turn.unit} here)"
     if turn.at is not None:
         digits = max(0, 2 - math.floor(math.log10(max(turn.at, 1))))

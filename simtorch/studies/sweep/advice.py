@@ -87,7 +87,7 @@ def as_row(choice: Choice) -> dict[str, Any]:
     named = {
         "M": best.settings.M,
         "N": best.settings.N,
-        "tied_M": " ".join(map(str, sorted({size(other, "M") for other in [choice.best, *choice.ties]}))),
+        "tied_M": " ".join(map(str, sorted({best.settings.M, *choice.tied_M}))),
         "fewest_M": size(choice.fewest, "M"),
         "at_edge": bool(choice.edges),
         "amplifies": choice.best.amplifies,

@@ -44,7 +44,7 @@ def of_sweep(
 
 def _answer(choices: list[Choice]) -> Answer:
     """The recommendation in words and its warnings; for many cases, a table in place of the words."""
-    rows, cells = [advice.as_row(choice) for choice in choices], [choice.cell for choice in choices]
+    rows = [advice.as_row(choice) for choice in choices]
     if len(choices) > _MOST_IN_WORDS:
         readable = [
             {key: shown(value) for key, value in row.items() if not key.endswith(("_served", "_outage"))}
@@ -61,11 +61,11 @@ def _answer(choices: list[Choice]) -> Answer:
         tables: dict[tuple[str, ...], list[list[str]]] = {}
         for row in readable:  # one for each objective
             tables.setdefault(tuple(row), [list(row)]).append(list(row.values()))
-        return Answer([], list(tables.values()), doubts, rows, cells)
+        return Answer([], list(tables.values()), doubts, rows, choices)
     lines, doubts = [], []
     for choice in choices:
         case = label(choice.case)
         lines += [f"With {case}:"] * bool(case)
         lines += ["  " * bool(case) + line for line in advice.in_words(choice)]
         doubts += [f"with {case}, {doubt}" if case else doubt for doubt in advice.doubts(choice)]
-    return Answer(lines, [], doubts, rows, cells)
+    return Answer(lines, [], doubts, rows, choices)

@@ -7,7 +7,6 @@ from typing import Any
 from simtorch.studies.arrays import ARRAYS
 from simtorch.studies.outcomes import Outcome, grouped, swept_keys
 from simtorch.studies.reporting.measure import Measure
-from simtorch.studies.sweep.layer_map import Cell
 
 NEAR = 0.05  # of the best one's objective
 SIZES = ("M", "N", "Nx", "Ny", "aperture_cm")
@@ -63,9 +62,13 @@ class Choice:
         return found
 
     @property
-    def cell(self) -> Cell:
-        M, tied = size(self.best, "M"), sorted({size(other, "M") for other in self.ties})
-        return Cell(self.case, M if self.serves else None, tied, self.best, self.arrays)
+    def M(self) -> int | None:
+        """The best one's, unless no design meets the minimum SINR."""
+        return size(self.best, "M") if self.serves else None
+
+    @property
+    def tied_M(self) -> list[int]:
+        return sorted({size(other, "M") for other in self.ties})
 
 
 def choose(outcomes: Sequence[Outcome]) -> list[Choice]:
@@ -73,14 +76,14 @@ def choose(outcomes: Sequence[Outcome]) -> list[Choice]:
     choices = []
     for group in grouped(outcomes, others).values():
         kinds: dict[str, list[Outcome]] = {}
-        for outcome in ranked(list({one.folder or one: one for one in group}.values())):
+        for outcome in _best_first(list({one.folder or one: one for one in group}.values())):
             kinds.setdefault(outcome.result.settings.front_end, []).append(outcome)
         own = kinds.pop(min(kinds, key=lambda kind: kind in ARRAYS))  # the stacks, or else the best array
         choices.append(Choice(group[0].at(others), own, [kinds[kind][0] for kind in sorted(kinds)[::-1]]))
     return choices
 
 
-def ranked(outcomes: Sequence[Outcome]) -> list[Outcome]:
+def _best_first(outcomes: Sequence[Outcome]) -> list[Outcome]:
     """Of one objective, the best first."""
     return [outcomes[i] for i in outcomes[0].measure.order([outcome.result for outcome in outcomes])]
 

@@ -14,7 +14,8 @@ from simtorch.studies.reporting.sentences import counted, warned
 from simtorch.studies.reporting.style import Picture, paper_names
 from simtorch.studies.reporting.tables import MEANS, Table, as_text, means, with_interval, write_csv
 from simtorch.studies.sweep.curves import MOST_PANELS, Chart
-from simtorch.studies.sweep.layer_map import Cell, draw_map
+from simtorch.studies.sweep.layer_map import draw_map
+from simtorch.studies.sweep.ranking import Choice
 from simtorch.studies.sweep.versus import draw_versus
 
 _MOST_PRINTED = 40  # points
@@ -33,7 +34,7 @@ class Answer:
     tables: list[Table] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     rows: list[dict[str, Any]] = field(default_factory=list)
-    cells: list[Cell] = field(default_factory=list)
+    choices: list[Choice] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,8 +109,8 @@ def _table(outcomes: Sequence[Outcome]) -> Table:
 
 
 def _draw(out: Path, sweep: Sweep, warnings: list[str]) -> list[Picture]:
-    outcomes, cells, measure = sweep.outcomes, sweep.answer.cells, shared_measure(sweep.outcomes)
-    case = list(cells[0].case) if cells else []
+    outcomes, choices, measure = sweep.outcomes, sweep.answer.choices, shared_measure(sweep.outcomes)
+    case = list(choices[0].case) if choices else []
     fits = {
         "map": len(case) == 2,
         "versus": len(case) == 1 and all(one.measure == measure for one in outcomes),
@@ -121,9 +122,9 @@ def _draw(out: Path, sweep: Sweep, warnings: list[str]) -> list[Picture]:
         png = out / f"{sweep.name}_{kind}.png"
         if kind == "map":
             most = max(outcome.result.settings.M for outcome in outcomes)
-            pictures.append(draw_map(out / f"{sweep.name}.png", cells, most))
+            pictures.append(draw_map(out / f"{sweep.name}.png", choices, most))
         elif kind == "versus":
-            pictures.append(draw_versus(out / f"{sweep.name}.png", cells, outcomes))
+            pictures.append(draw_versus(out / f"{sweep.name}.png", choices, outcomes))
         elif len((chart := Chart(outcomes, kind, sweep.panels)).panels) <= MOST_PANELS:
             pictures.append(chart.draw(png))
         else:

@@ -10,13 +10,13 @@ from simtorch.settings.fields import shown
 from simtorch.studies.outcomes import Outcome
 from simtorch.studies.reporting import style
 from simtorch.studies.reporting.means import draw_means
-from simtorch.studies.sweep.layer_map import Cell
+from simtorch.studies.sweep.ranking import Choice
 
 
-def draw_versus(png: Path, cells: Sequence[Cell], outcomes: Sequence[Outcome]) -> style.Picture:
+def draw_versus(png: Path, choices: Sequence[Choice], outcomes: Sequence[Outcome]) -> style.Picture:
     """For cases of one key, which runs along x, and of one objective."""
-    (key,), measure = cells[0].case, cells[0].best.measure
-    values = [cell.case[key] for cell in cells]
+    (key,), measure = choices[0].case, choices[0].best.measure
+    values = [choice.case[key] for choice in choices]
     numeric = all(type(value) in (int, float) for value in values)
     places = dict(zip(values, values if numeric else range(len(values)), strict=True))
     stacks = [one for one in outcomes if one.result.settings.reads("M")]
@@ -28,13 +28,13 @@ def draw_versus(png: Path, cells: Sequence[Cell], outcomes: Sequence[Outcome]) -
             label = style.value_label("M", M) + f", $N$ = {N}" * (len({N for _, N in sizes}) > 1)
             look = style.series_look(position, len(sizes)) | {"label": label, "markersize": 4}
             _draw_line(axes, line, key, places, look)
-        beside = [array for cell in cells for array in cell.arrays]
+        beside = [array for choice in choices for array in choice.arrays]
         for kind in dict.fromkeys(array.result.settings.front_end for array in beside):
             line = [array for array in beside if array.result.settings.front_end == kind]
             look = style.method_look(kind) | {"label": style.value_label("front_end", kind), "ls": "--"}
             _draw_line(axes, line, key, places, look)
         above = axes.secondary_xaxis("top")
-        above.set_xticks(list(places.values()), [str(cell.M or "none") for cell in cells])
+        above.set_xticks(list(places.values()), [str(choice.M or "none") for choice in choices])
         above.set_xlabel("Best number of layers $M$")
         named = ["none" if value is None else style.literal(shown(value)) for value in values]
         axes.set_xticks(list(places.values()), named)
