@@ -124,7 +124,8 @@ def parse(key: str, text: str) -> Any:
     try:
         override = OverridesParser.create().parse_override(f"key={text}")
         if not override.is_sweep_override():
-            return override.value()
+            value = override.value()
+            return text if is_text(key) and isinstance(value, int | float) else value
         values = Sweep()
         for value in override.sweep_iterator():
             values.append(value.text if isinstance(value, QuotedString) else value)

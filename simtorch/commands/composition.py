@@ -19,10 +19,10 @@ from simtorch.commands import arguments, groups, source
 from simtorch.commands.arguments import CommandLine, Sweep, flat, under
 from simtorch.commands.config import PARTS, Config, from_file, literal
 from simtorch.commands.config_file import GROUPS
-from simtorch.settings import own_configs
 from simtorch.settings.configs import CONFIGS
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import check_keys, shown
+from simtorch.settings.own_configs import NONE
 from simtorch.settings.parts import parts_of
 from simtorch.settings.problem_keys import PREFIX
 from simtorch.settings.schema import FIELDS, Settings, is_setting
@@ -58,9 +58,7 @@ class Composer:
             raise InputError(
                 f"--config-name {shown(self.name)}: there is no such .yaml. Give its folder as --config-dir."
             )
-        self.own = (
-            groups.own_configs(self.folders[0], line.config_dir) if line.config_dir else own_configs.NONE
-        )
+        self.own = groups.own_configs(self.folders[0], line.config_dir) if line.config_dir else NONE
         self._composed: dict[str, _Composed] = {}
         self._warned: set[str] = set()
         self.typed = {key: arguments.parse(key, text) for key, text in line.texts.items()}
@@ -83,11 +81,8 @@ class Composer:
     def config(self, point: Mapping[str, Any] = {}) -> Config:
         """Sweeps that `point` does not choose from stay sweeps."""
         typed = {**self.typed, **point}
-        choices = {
-            key: typed.pop(key)
-            for key in list(typed)
-            if self._is_group(key) or self._is_preset(key, typed[key])
-        }
+        files_named = [key for key in typed if self._is_group(key) or self._is_preset(key, typed[key])]
+        choices = {key: typed.pop(key) for key in files_named}
         cache = self._composed if self.line.config_dir else _SHIPPED
         if (mark := repr((self.command, self.name, choices, self.line.deleted))) not in cache:
             cache[mark] = self._compose(choices)
@@ -98,7 +93,7 @@ class Composer:
         rivals = {"gap_wl": "thickness_wl", "thickness_wl": "gap_wl"}
         dropped = [*self.line.deleted, *(rivals[key] for key in rivals if typed.get(key) is not None)]
         files = {key: value for key, value in files.items() if not under(key, *dropped)}
-        stated = self._with_problem(files | typed)
+        stated = groups.with_problem(files | typed, self.own, self.line.deleted)
         given |= stated.keys() - (files | typed).keys()
         written = self.defaults | stated
         config = Config(written | _overridden(chosen, written), frozenset(given & stated.keys()), self.own)
@@ -111,22 +106,6 @@ class Composer:
         for text in {text for part in parts_of(values) for text in part.warnings(carrier_ghz)} - self._warned:
             self._warned.add(text)
             print(f"Warning: {text}", file=sys.stderr)
-
-    def _with_problem(self, values: dict[str, Any]) -> dict[str, Any]:
-        """With the target and the keys of the user's file, if `problem` names one."""
-        name = values.get("problem", Settings.problem)
-        if isinstance(name, list):
-            for each in name:
-                if len(groups.problem_keys(each, self.own)) > 1:
-                    raise InputError(f"problem={each} has keys of its own. Run the command for it alone.")
-            return values | {
-                "problem": Sweep(groups.problem_keys(each, self.own)["problem"] for each in name)
-            }
-        keys = groups.problem_keys(name, self.own)
-        if keys == {"problem": name}:
-            return values
-        own = {key: from_file(key, keys[key]) for key in keys if key not in self.line.deleted}
-        return own | values | {"problem": keys["problem"]}
 
     def _compose(self, choices: Mapping[str, Any]) -> _Composed:
         composed, overrides = self._plain(), []
@@ -142,10 +121,8 @@ class Composer:
         tree = dict(composed.tree)
         lifted = [flat(tree.pop(group, None) or {}) for group in _GLOBAL]
         files = flat(tree) | {key: value for keys in lifted for key, value in keys.items()}
-        kept = {
-            key: from_file(key, value) for key, value in files.items() if value != {} or key in self.known
-        }
-        return kept, chosen
+        kept = [key for key, value in files.items() if value != {} or key in self.known]
+        return {key: from_file(key, files[key]) for key in kept}, chosen
 
     def _plain(self) -> source.Composed:
         """The config before any group is chosen on the command line."""
@@ -179,6 +156,8 @@ class Composer:
             raise InputError(f"{group} takes one name here. Run the command once for each.")
         if isinstance(choice, list):
             return f"[{','.join(self._option(group, each) for each in choice)}]"
+        if isinstance(choice, int | float) and source.find(self.folders, f"{group}/{self.line.texts[group]}"):
+            choice = self.line.texts[group]  # a name such as 2026_12_24
         if not source.find(self.folders, f"{group}/{choice}"):
             names = sorted({path.stem for folder in self.folders for path in (folder / group).glob("*.yaml")})
             raise InputError(
@@ -194,7 +173,7 @@ class Composer:
         return own or key in _GROUPS[self.command]
 
     def _is_preset(self, key: str, value: Any) -> bool:
-        return key in GROUPS and len(self.folders) > 1 and source.is_preset(self.folders[0], key, value)
+        return key in GROUPS and isinstance(value, str) and source.is_preset(self.folders[0], key, value)
 
     def _check_keys(self, keys: Iterable[str], place: str = "") -> None:
         """Those of Lightning's sections are checked with their values, by `Options`."""

@@ -1,19 +1,22 @@
 """The groups `problem`, `method`, `front_end` and `study`, which a `--config-dir` extends or overrides."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
 from simtorch.commands import source
+from simtorch.commands.arguments import Sweep
+from simtorch.commands.config import from_file
 from simtorch.commands.config_file import GROUPS
 from simtorch.settings import configs, user_code
 from simtorch.settings.configs import CONFIGS, PROBLEMS, problem_target
 from simtorch.settings.errors import InputError
 from simtorch.settings.own_configs import OwnConfig, OwnConfigs
 from simtorch.settings.problem_keys import PREFIX
+from simtorch.settings.schema import Settings
 
-_MISNAMED = {"problems": "problem", "methods": "method", "front_ends": "front_end", "studies": "study"}
+_MISNAMED = {"methods": "method", "front_ends": "front_end"}
 _SEARCHES = ("verdict", "design", "atlas", "paper")  # studies that no file describes
 
 
@@ -26,8 +29,12 @@ def own_configs(folder: Path, typed: str) -> OwnConfigs:
     files = []
     for group in GROUPS:
         for path in sorted((folder / group).glob("[!.]*.y*ml")):
-            if path.stem in configs.names(group) or not source.is_preset(folder, group, path.stem):
-                files.append(_composed(folder, group, path, typed))
+            is_ours = path.stem in configs.names(group)
+            if not is_ours and source.is_preset(folder, group, path.stem):
+                continue
+            file = _composed(folder, group, path, typed)
+            if not is_ours or file.values != configs.read(group, path.stem):  # a mere copy changes nothing
+                files.append(file)
     own = OwnConfigs(tuple(files))
     for name in own.names("method"):
         configs.method_config(name, own)
@@ -36,7 +43,23 @@ def own_configs(folder: Path, typed: str) -> OwnConfigs:
     return own
 
 
-def problem_keys(name: Any, own: OwnConfigs) -> dict[str, Any]:
+def with_problem(values: dict[str, Any], own: OwnConfigs, deleted: Collection[str]) -> dict[str, Any]:
+    """A command's keys with the target and the keys of the user's file, if `problem` names one."""
+    name = values.get("problem", Settings.problem)
+    if isinstance(name, list):
+        several = [_problem_keys(each, own) for each in name]
+        for each, keys in zip(name, several, strict=True):
+            if len(keys) > 1:
+                raise InputError(f"problem={each} has keys of its own. Run the command for it alone.")
+        return values | {"problem": Sweep(keys["problem"] for keys in several)}
+    keys = _problem_keys(name, own)
+    if keys == {"problem": name}:
+        return values
+    of_file = {key: from_file(key, value) for key, value in keys.items() if key not in deleted}
+    return of_file | values | {"problem": keys["problem"]}
+
+
+def _problem_keys(name: Any, own: OwnConfigs) -> dict[str, Any]:
     """What `problem=NAME` stands for: itself, or the target and the keys of the user's file."""
     file = own.find("problem", name)
     if file is None:

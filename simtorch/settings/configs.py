@@ -98,6 +98,10 @@ def method_config(method: str, own: OwnConfigs) -> MethodConfig:
             raise InputError(
                 f"method/{method}.yaml is not valid: a budget has whole numbers for starts, rounds and steps."
             )
+    if own.find("method", method) and config.kind is not None:
+        kinds = dict.fromkeys(read("method", name).get("kind", name) for name in METHODS)
+        if config.kind not in kinds:
+            raise InputError(f"method/{method}.yaml: kind is not valid. Give one of {', '.join(kinds)}.")
     return dataclasses.replace(config, kind=config.kind or method, own=own.find("method", method))
 
 

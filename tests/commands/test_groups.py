@@ -103,7 +103,6 @@ NEAR = {"problem": "mine.py:Neighbourly", "problem.leak_dbm": -95, "problem.plac
     ],
 )
 def test_keys_compose_and_survive_printing(words, expected):
-    shutil.rmtree("mine/study")
     composed = config("train", *words.split())
     assert {key: composed.values().get(key) for key in expected} == expected
     write({"mine/printed.yaml": composed.text(resolve=False)})
@@ -147,6 +146,7 @@ def test_a_file_takes_the_place_of_ours_also_as_the_default(planned):
         ("method/bad.yaml", "defaults: [joint]\nbudget: {round: 2}", "", "budget"),
         ("method/bad.yaml", "defaults: [joint]\nsolver: no.py:X", "method=bad", "no file no.py"),
         ("method/bad.yaml", "defaults: [joint]\nsolver: no.X", "method=bad", "no module no"),
+        ("method/bad.yaml", "defaults: [joint]\nkind: wav", "", "wave"),
         ("method/bad.yaml", "a: [", "", "bad.yaml"),
         ("problem/bad.yaml", "a: 1", "", "_target_"),
         ("study/design.yaml", "defaults: [layers]", "", "another name"),
@@ -209,6 +209,18 @@ def test_a_users_study_method_and_front_end_reach_the_workers(launcher):
     stored = [run_folder.read_finished(folder)[1] for folder in Path("two/points").iterdir()]
     assert {result.settings.steps for result in stored if result.settings.front_end == "sim"} == {3}
     assert [np.allclose(one.consumed_parts_w[:, 1], 0.125) for one in stored].count(True) == 1
+
+
+def test_a_copy_of_our_configs_changes_nothing(planned):
+    shutil.rmtree("mine")
+    shutil.copytree(configs.CONFIGS, "mine")
+    assert planned("csi=statistical") == [Settings(csi="statistical", N=49, K=4, samples=100)]
+
+
+def test_a_typed_name_may_look_like_a_number():
+    write({"mine/experiment/2026_12_24.yaml": "M: 2\nout: ${M}"})
+    values = config("train", "+experiment=2026_12_24", "atom_parameter=021").values()
+    assert (values["out"], values["atom_parameter"]) == ("2", "021")
 
 
 def test_random_phases_is_digital():
