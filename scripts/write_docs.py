@@ -23,12 +23,22 @@ _TABLE = re.compile(r"<!-- keys from (\S+) -->\n(?:\n(?:\|.*\n)+)?")
 _LARGEST_SHOWN = 10**7  # a bound beyond this only guards against overflow
 _MEMBERS = {  # those that are public, beside what a class's docstring lists
     "Result": ["history", "engine", "summary", "ee_served", "device_phases", "device_precoder"],
-    "Scenario": ["geometry", "atoms", "noise_w", "power", "stack", "measure"],
+    "Scenario": ["geometry", "atoms", "K", "noise_w", "power", "stack", "measure"],
     "Metrics": ["se", "ee", "shortfall", "feasible"],
+    "Problem": [
+        "new_stack",
+        "new_precoder",
+        "consumption",
+        "largest",
+        "smallest",
+        "draw",
+        "check_sizes",
+        "details",
+    ],
     "Transmitter": ["forward"],
     "SIMStack": ["geometry", "forward", "radiate"],
     "PhaseLayer": ["forward"],
-    "PowerModel": ["forward", "limit"],
+    "PowerModel": ["forward", "antennas", "limit"],
     "SCAPrecoder": ["forward", "initial"],
     "ArmijoPGA": ["step"],
     "Geometry": ["N", "atoms", "antennas"],
@@ -92,6 +102,8 @@ def api() -> str:
     for name in sorted(named, key=lambda name: (inspect.isclass(named[name]), name.lower())):
         thing = named[name]
         docstring = inspect.getdoc(thing) or ""
+        if inspect.ismodule(thing):
+            docstring += f"\n\nIt has {', '.join(f'`{each}`' for each in thing.__all__)}."
         if name in _IN_SHORT:
             docstring = docstring.partition("\n")[0] + _IN_SHORT[name]
         parts += [
@@ -117,6 +129,8 @@ def _members(thing: Any, names: list[str]) -> list[str]:
 
 def _is_called(thing: Any) -> bool:
     """A dataclass's fields stand in its docstring, and some classes are only subclassed or caught."""
+    if inspect.ismodule(thing):
+        return False
     return inspect.isfunction(thing) or ("__init__" in vars(thing) and not dataclasses.is_dataclass(thing))
 
 

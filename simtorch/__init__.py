@@ -8,6 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from simtorch import problems
     from simtorch.api.calls import draw_channels, make_scenario, optimize
     from simtorch.api.loading import load
     from simtorch.optim.armijo import ArmijoPGA
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
     from simtorch.physics.power import PowerModel
     from simtorch.physics.stack import PhaseLayer, SIMStack
     from simtorch.physics.transmitter import Transmitter
+    from simtorch.problems.constraints import at_least, at_most
+    from simtorch.problems.problem import Problem
     from simtorch.runs.result import Result
     from simtorch.settings.errors import InputError
     from simtorch.shortcuts.sca.precoder import SCAPrecoder
@@ -29,18 +32,25 @@ __all__ = [
     "InputError",
     "PhaseLayer",
     "PowerModel",
+    "Problem",
     "Result",
     "SCAPrecoder",
     "SIMStack",
     "Transmitter",
+    "at_least",
+    "at_most",
     "draw_channels",
     "load",
     "make_scenario",
     "minimize",
     "optimize",
+    "problems",
     "propagation_matrix",
 ]
 _HOMES = {
+    "Problem": "problems.problem",
+    "at_least": "problems.constraints",
+    "at_most": "problems.constraints",
     "ArmijoPGA": "optim.armijo",
     "PowerModel": "physics.power",
     "Transmitter": "physics.transmitter",
@@ -61,6 +71,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "problems":
+        return importlib.import_module("simtorch.problems")
     if name not in _HOMES:
         raise AttributeError(f"module 'simtorch' has no attribute {name!r}")
     return getattr(importlib.import_module(f"simtorch.{_HOMES[name]}"), name)

@@ -4,3 +4,6 @@ kind: adam
 solver: simtorch.methods.downlink.adam.DownlinkAdam
 budget: {starts: 16, rounds: 24, steps: 50}
 refuses: [engine=kernel]
+general:
+  solver: simtorch.methods.adam.Adam
+  budget: {starts: 8, rounds: 24, steps: 50}

@@ -7,10 +7,9 @@ refuses:
   - steps
   - engine=kernel
   - csi=pilots
-  - objective=min_rate
-  - objective=power
-  - own objective
-  - user_weights
   - subcarriers
-  - limited atoms
   - front_end=digital_array
+general:
+  solver: simtorch.methods.random_phases.RandomPhases
+  budget: {starts: 4, rounds: 1, steps: 40}
+  refuses: [front_end=digital_array]

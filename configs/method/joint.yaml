@@ -6,3 +6,6 @@ solver: simtorch.methods.downlink.joint.DownlinkJoint
 budget: {starts: 16, rounds: 8, steps: 35}
 refuses: []
 without_kernel: {rounds: 4}  # the later rounds add under 1%, and autograd is several times slower
+general:
+  solver: simtorch.methods.joint.Joint
+  budget: {starts: 4, rounds: 1, steps: 40}

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from simtorch.formats.scattering import file_sizes
 from simtorch.optim.gradients import with_gradients
 from simtorch.physics.scenario import Scenario
 from simtorch.runs import coupling
-from simtorch.runs.job import atom_of, hardware_warnings, prepare, scenario_of
+from simtorch.runs.job import scenario_of
 from simtorch.runs.power_warnings import power_warnings
+from simtorch.runs.preparing import atom_of, hardware_warnings, prepare
 from simtorch.runs.result import Result
 from simtorch.runs.solving import solve
 from simtorch.settings import user_code
@@ -23,6 +25,8 @@ from simtorch.settings.errors import InputError
 from simtorch.settings.hardware import with_hardware
 from simtorch.settings.rules import check_choices, check_given, resolve
 from simtorch.settings.schema import Settings
+from simtorch.storage import names, run_folder
+from simtorch.storage.export import export
 from simtorch.storage.provenance import solved_by
 
 _CONJUGATED = (
@@ -31,15 +35,20 @@ _CONJUGATED = (
 )
 
 
-def optimize(channels: Any = None, **settings: Any) -> Result:
-    """Designs the phases, the precoder and the active RF chains for each realisation.
+def optimize(channels: Any = None, *, out: Any = None, **settings: Any) -> Result:
+    """Designs each realisation: by default the phases, the precoder and the active RF chains of the downlink.
 
     Args:
         channels: A NumPy or torch array [S, K, N], [K, N] for S = 1, or [S, F, K, N] with sub-bands.
-            Row k is h_k^H in physical amplitude, path loss included. By default they are drawn.
+            Row k is h_k^H in physical amplitude, path loss included. By default they are drawn. A
+            problem with further arrays takes a dictionary of them, by the names in its `forward`.
+        out: A folder to save the finished run in, for `load` and `evaluate.py`.
         settings: Keys of `train.py`, such as `M=4, method="joint", hardware="pin_1bit"`.
     """
     given = _settings(settings)
+    folder = None if out is None else Path(out).expanduser()
+    if folder:
+        names.check_free(folder)
     with with_gradients(own_code=bool(user_code.named(given))):
         job = prepare(given, channels)
         if job.settings.csi == "statistical":
@@ -50,7 +59,11 @@ def optimize(channels: Any = None, **settings: Any) -> Result:
         own_gain.remember(job.channels, job.settings.link_gain_db)
         with round_progress(job.settings.method, job.settings.size("rounds")) as show:
             result = solve(job, show)
-    _warn(result.notices)
+        if folder:
+            run_folder.create(folder, job)
+            export(folder, job, result)
+            run_folder.write_result(folder, job, result)
+    _warn([*result.notices, *result.missed])
     return dataclasses.replace(result, solved_by=solved_by())
 
 

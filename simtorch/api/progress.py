@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 from tqdm import tqdm
 
+from simtorch.runs.result import in_short
+
 _DELAY_S = 1.0  # so that a loop of short calls does not fill the page with bars
 _BAR = "{desc} |{bar:20}| round {n}/{total} [{elapsed}{postfix}]"
 
@@ -22,7 +24,7 @@ def round_progress(label: str, rounds: int) -> Iterator[Callable[[Mapping[str, f
     with tqdm(desc=label, total=rounds, disable=not in_notebook(), **look) as bar:
 
         def show(means: Mapping[str, float]) -> None:
-            bar.set_postfix_str(f"EE {means['ee'] / 1e6:.4g} Mbit/J, outage {means['outage']:.0%}", False)
+            bar.set_postfix_str(in_short(means), False)
             bar.update()
 
         yield show

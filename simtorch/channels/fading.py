@@ -2,6 +2,7 @@
 
 import functools
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
@@ -29,31 +30,62 @@ def draw(
     Returns:
         [S, K, N], or [S, F, K, N] with several sub-bands.
     """
-    K, Nx, Ny = (settings.size(key) for key in ("K", "Nx", "Ny"))
     F = settings.subcarriers or 1
-    wavelength_m = wavelength(settings)
-    offsets_hz = settings.bandwidth_mhz * 1e6 * _centres(F)[:, None, None]
-    atoms_m = np.pad(grid(Nx, Ny, settings.pitch_wl).numpy() * wavelength_m, ((0, 0), (0, 1)))
-    direct = direct_share(settings)
-    channels = np.zeros((count, F, K, Nx * Ny), complex)
-    for i, channel in enumerate(channels):
-        # The positions come first, so that layers of any size serve the same users.
-        random = generator(settings.seed, stream, i)
-        users_m = user_positions(settings, random)
-        distance_m = np.linalg.norm(users_m, axis=1, keepdims=True)
+    channels = np.zeros((count, *(F,) * (F > 1), settings.size("K"), settings.size("N")), complex)
+    for i in range(count):
+        fading = Fading(settings, generator(settings.seed, stream, i), scattering)
+        channels[i] = fading.channels(fading.users())  # the positions first: any layer serves the same users
+    return channels
+
+
+@dataclass(frozen=True)
+class Fading:
+    """What one realisation is drawn from.
+
+    Positions are in metres from the centre of the last layer: x across, y up and z ahead.
+    """
+
+    settings: Settings
+    random: np.random.Generator
+    scattering: Scattering | None = None
+
+    @property
+    def wavelength_m(self) -> float:
+        return wavelength(self.settings)
+
+    @property
+    def centre_m(self) -> np.ndarray:
+        """[3], of the users' disc, or of their fixed positions."""
+        settings = self.settings
+        if settings.user_positions_m is not None:
+            return np.mean(settings.user_positions_m, 0)
+        return np.array([0, settings.user_height_m - settings.bs_height_m, settings.distance_m])
+
+    def users(self) -> np.ndarray:
+        """[K, 3]."""
+        return user_positions(self.settings, self.random)
+
+    def channels(self, positions_m: np.ndarray) -> np.ndarray:
+        """[(F), rows, N], for receivers at positions [rows, 3]. Each call draws new fading."""
+        settings, F = self.settings, self.settings.subcarriers or 1
+        positions_m = np.asarray(positions_m, float).reshape(-1, 3)
+        offsets_hz = settings.bandwidth_mhz * 1e6 * _centres(F)[:, None, None]
+        distance_m = np.linalg.norm(positions_m, axis=1, keepdims=True)
+        direct = direct_share(settings)
+        channel = np.zeros((F, len(positions_m), settings.size("N")), complex)
         if direct < 1:
-            channel += np.sqrt(1 - direct) * _scattered(
-                settings, random, spatial_factor(settings, scattering)
-            )
+            factor = spatial_factor(settings, self.scattering)
+            channel += np.sqrt(1 - direct) * _scattered(settings, self.random, len(positions_m), factor)
         if direct > 0:
-            rays_m = cdist(users_m, atoms_m)
-            sight = np.sqrt(direct) * distance_m / rays_m * np.exp(2j * np.pi * rays_m / wavelength_m)
-            if scattering is not None:
-                sight = sight @ scattering.currents
+            atoms_wl = grid(settings.size("Nx"), settings.size("Ny"), settings.pitch_wl).numpy()
+            rays_m = cdist(positions_m, np.pad(atoms_wl * self.wavelength_m, ((0, 0), (0, 1))))
+            sight = np.sqrt(direct) * distance_m / rays_m * np.exp(2j * np.pi * rays_m / self.wavelength_m)
+            if self.scattering is not None:
+                sight = sight @ self.scattering.currents
             channel *= _delayed(distance_m, offsets_hz)  # no echo comes before the line of sight
             channel += sight * _delayed(rays_m, offsets_hz)
-        channel *= np.sqrt(path_gain(settings, distance_m, wavelength_m))
-    return channels if F > 1 else channels[:, 0]
+        channel *= np.sqrt(path_gain(settings, distance_m, self.wavelength_m))
+        return channel if F > 1 else channel[0]
 
 
 def wavelength(settings: Settings) -> float:
@@ -157,12 +189,12 @@ def _root(Nx: int, Ny: int, pitch_wl: float) -> np.ndarray:
     return vectors @ vectors.T
 
 
-def _scattered(settings: Settings, random: np.random.Generator, factor: np.ndarray) -> np.ndarray:
+def _scattered(settings: Settings, random: np.random.Generator, K: int, factor: np.ndarray) -> np.ndarray:
     """Rayleigh fading of unit power: [F, K, N], or [1, K, N] where it is flat.
 
     The carrier's channel is drawn first, so it is the same whatever the band and the delay spread.
     """
-    K, Nx, Ny = (settings.size(key) for key in ("K", "Nx", "Ny"))
+    Nx, Ny = settings.size("Nx"), settings.size("Ny")
     F, shape = settings.subcarriers or 1, (K, Nx * Ny)
     white = complex_normal(random, *shape)
     if F > 1 and settings.delay_spread_ns > 0:

@@ -60,4 +60,5 @@ def _redrawn(settings: Settings, given: np.ndarray) -> float:
     if settings.size("N") > _REDRAWN_UP_TO_ATOMS:
         return 0.0
     drawn = 10 ** (settings.link_gain_db / 20) * fading.draw(settings, 1)
-    return settings.link_gain_db * np.allclose(given[:1], drawn, rtol=1e-4, atol=0)
+    same = given[:1].shape == drawn.shape and np.allclose(given[:1], drawn, rtol=1e-4, atol=0)
+    return settings.link_gain_db * same

@@ -68,7 +68,7 @@ def start(folder: Path, settings: Settings, options: Options | None = None, agai
         again: What `resume` would have to be given besides the run's own code.
     """
     with large_imports():
-        from simtorch.runs.job import prepare
+        from simtorch.runs.preparing import prepare
         from simtorch.storage import run_folder
 
     job, options = prepare(settings), options or Options()

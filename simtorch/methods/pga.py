@@ -40,16 +40,17 @@ class GradientAscent(Alternating):
                 ascent = self._ascent(rows)
         self.iterate.stack.set_phases(ascent.trained.phases, rows)
         hand_over(self.optimizer, [layer.phases for layer in self.iterate.stack.layers])
+        del self.stack
 
     def _ascent(self, rows: Tensor) -> "Ascent":
         """Gives the optimiser these designs' phases. They are in double precision, since on a strong link a
         step can be as small as the rounding of a single."""
         channels, phases, precoder = self.designs(rows)
-        stack = self.iterate.stack.holding(phases)
-        hand_over(self.optimizer, [layer.phases for layer in stack.layers])
+        self.stack = self.iterate.stack.holding(phases)
+        hand_over(self.optimizer, [layer.phases for layer in self.stack.layers])
         # At this gain a whole round of steps would gain less than the stopping rule asks.
         tolerance = self.settings.tolerance / self.settings.size("steps")
-        return Ascent(self.engine, stack, channels, precoder, tolerance)
+        return Ascent(self.engine, self.stack, channels, precoder, tolerance)
 
 
 class Ascent:

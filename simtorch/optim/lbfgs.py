@@ -8,6 +8,7 @@ from torch import Tensor
 
 from simtorch.optim.batched import BatchOptimizer, Closure, as_rows, hand_over
 from simtorch.optim.gradients import with_gradients
+from simtorch.optim.tuning import DAMPING
 from simtorch.settings.errors import InputError
 
 _ARMIJO = 1e-4
@@ -45,6 +46,13 @@ class LBFGS(BatchOptimizer):
                 break
         self._move_to(search.point)
         return loss
+
+    def learnt_metric(self) -> Tensor:
+        """[B, D] for `step`: a variable whose gradient has changed little gets longer steps."""
+        search = self.search
+        weights = torch.where(search.curvature > 1e-20, 1 / search.curvature, 0)
+        sway = _times(search.changes.square().mT, weights).sqrt()
+        return ((1 + DAMPING) / (sway / sway.mean(1, True) + DAMPING)).nan_to_num(1)
 
     def keep(self, rows: Tensor, parameters: Iterable[Tensor]) -> None:
         """Drops the other problems. The parameters hold those that are left."""

@@ -82,6 +82,7 @@ class Geometry:
             keys.remove("thickness_wl")
         given = {key: getattr(settings, key) for key in keys}
         given["own_configs"] = settings.own_configs.only(front_end=settings.front_end)
+        given["atom_area_wl2"] = settings.applied("atom_area_wl2")
         return cls(**given, frequencies=settings.frequencies, default_atoms=atoms)
 
     @property

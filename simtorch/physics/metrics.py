@@ -6,11 +6,16 @@ import torch
 from torch import Tensor
 
 
+def squared(amplitudes: Tensor) -> Tensor:
+    """|a|², without the root that `abs` takes."""
+    return (amplitudes * amplitudes.conj()).real
+
+
 def signal_and_interference(gains: Tensor, stray_w: Tensor | None = None) -> tuple[Tensor, Tensor]:
-    """|g_kk|² and Σ_{j≠k} |g_kj|², each [..., K], of gains [..., K, K]."""
-    received = (gains * gains.conj()).real
+    """|g_kk|² and Σ_{j≠k} |g_kj|², each [..., K], of gains [..., K, streams]."""
+    received = squared(gains)
     received = received if stray_w is None else received + stray_w
-    own = torch.eye(gains.shape[-1], dtype=torch.bool, device=gains.device)
+    own = torch.eye(*gains.shape[-2:], dtype=torch.bool, device=gains.device)
     # Masked, not subtracted: on a strong link the interference is below the rounding of the signal.
     return received.diagonal(dim1=-2, dim2=-1), received.masked_fill(own, 0).sum(-1)
 
@@ -29,7 +34,7 @@ def sinr(gains: Tensor, noise_w: float, stray_w: Tensor | None = None) -> Tensor
     return signal / (interference + noise_w)
 
 
-def rates_of(sinr: Tensor, wideband: bool, pilot_share: float = 0.0) -> Tensor:
+def rates_of(sinr: Tensor, wideband: bool = False, pilot_share: float = 0.0) -> Tensor:
     """[..., K] in bit/s/Hz: (1 − τ) log2(1 + SINR), or its mean over the sub-bands."""
     rates = torch.log1p(sinr) * ((1 - pilot_share) / math.log(2))
     return rates.mean(-2) if wideband else rates

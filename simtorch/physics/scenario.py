@@ -122,6 +122,17 @@ class Scenario:
             )
         return SIMStack(self.geometry, self.atoms, phases=zero).requires_grad_(False)
 
+    def stack_like(self, phases: Tensor) -> PhaseStack:
+        """`stack()` in the precision and on the device of these phases. All callers share it."""
+        place = (phases.device, phases.dtype)
+        if place not in self._stacks:
+            self._stacks[place] = self.stack().to(*place)
+        return self._stacks[place]
+
+    @functools.cached_property
+    def _stacks(self) -> dict[tuple[torch.device, torch.dtype], PhaseStack]:
+        return {}
+
     def measure(
         self, effective: Tensor, precoder: Tensor, phases: Any = None, errors: Tensor | None = None
     ) -> Metrics:
@@ -138,7 +149,7 @@ class Scenario:
         dtype = torch.promote_types(torch.promote_types(effective.dtype, precoder.dtype), torch.complex64)
         effective, precoder = effective.to(dtype), precoder.to(dtype)
         antenna_w = self.power.antennas(precoder)
-        active_rf = (antenna_w > 0).sum(-1).clamp(min=precoder.shape[-1])
+        active_rf = (antenna_w > 0).sum(-1).clamp(min=min(precoder.shape[-1], effective.shape[-2]))
         stray_w = None if errors is None else errors @ (precoder * precoder.conj()).real
         ratios = sinr(effective @ precoder, self.noise_w / self.F, stray_w)
         return self.metrics(ratios, antenna_w, active_rf, phases, effective, precoder)

@@ -8,9 +8,9 @@ from torch import Tensor
 
 from simtorch.settings.errors import InputError
 
-_ATTRIBUTES = (Tensor.shape, Tensor.ndim, Tensor.dtype, Tensor.device, Tensor.requires_grad)
+_ATTRIBUTES: tuple[Any, ...] = (Tensor.shape, Tensor.ndim, Tensor.dtype, Tensor.device, Tensor.requires_grad)
 _READ_NO_VALUE = {
-    *(attribute.__get__ for attribute in _ATTRIBUTES),  # type: ignore[attr-defined]
+    *(attribute.__get__ for attribute in _ATTRIBUTES),
     *(Tensor.size, Tensor.dim, Tensor.numel, Tensor.__len__, torch.numel),
     *(Tensor.new_tensor, Tensor.new_zeros, Tensor.new_ones, Tensor.new_full),
     *(torch.zeros_like, torch.ones_like, torch.full_like),

@@ -14,6 +14,8 @@ from simtorch.runs.result import Result, score
 from simtorch.runs.search import Search
 from simtorch.runs.threads import cores, own_threads
 from simtorch.settings import user_code
+from simtorch.settings.errors import InputError
+from simtorch.shortcuts.agreement import agrees_on
 
 # Of a batch's fields. On fewer, torch's own threads gain little, and lose tenfold if a core is busy.
 _ENTRIES_FOR_THREADS = 2**22
@@ -61,9 +63,19 @@ class DownlinkSearch(Search):
 
     def result(self) -> Result:
         self.finish()
+        final = self.final()
+        channels = torch.from_numpy(self.job.channels)
+        for rows in (method.best.rows for method in self.methods):
+            if not agrees_on(
+                final.scenario, channels[rows], final.stack.phases_at(rows), final.precoder[rows]
+            ):
+                raise InputError(
+                    "Downlink.forward differs from the paper's problem on the designs that were found, as "
+                    "after an edit to it. Start a new run with shortcuts=false."
+                )
         notice = self.solvers.notice
         how = {**self.course(), "engine": self.solvers.engine.name, "notices": (notice,) if notice else ()}
-        return Result.of(self.final(), self.job.settings, self.job.channels, **how)
+        return Result.of(final, self.job.settings, self.job.channels, **how)
 
 
 def _bytes_each(solvers: Solvers) -> int:

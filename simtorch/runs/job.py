@@ -1,33 +1,34 @@
-"""A job: resolved settings with all the data that they name. Whatever is wrong with the input shows here."""
+"""A job: resolved settings with all the data that they name."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import torch
+from torch import Tensor
 
 from simtorch.channels.estimate import estimate
-from simtorch.channels.supply import channel_warnings, realisations, with_channels
-from simtorch.formats.atoms import read_atom
 from simtorch.formats.atoms.response import AtomResponse
-from simtorch.formats.channels import ChannelFile, read_channels
 from simtorch.physics.coupled.scattering import Scattering
 from simtorch.physics.scenario import Scenario
-from simtorch.runs import coupling, preflight, probe
-from simtorch.runs.power_warnings import power_warnings
-from simtorch.runs.preflight import amplification_warning
+from simtorch.problems import declared
+from simtorch.problems.builder import Builder
+from simtorch.problems.score import Score
+from simtorch.runs import preflight, probe
+from simtorch.runs.problem_arrays import is_channel
+from simtorch.runs.problem_choice import by_built_in_name, check_problem_keys, problem_class
 from simtorch.runs.result import Result
-from simtorch.settings import effects, user_code
+from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.own_configs import OwnConfigs
+from simtorch.settings.problem_keys import thawed
 from simtorch.settings.refusals import refusal
-from simtorch.settings.rules import check_choices
 from simtorch.settings.schema import CODE_KEYS, Settings, is_own_code
 from simtorch.settings.user_code import UserCode
-from simtorch.shortcuts.engine_choice import wants_kernel
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Job:
         stored_probes: From a run folder, what its code computed: see `probes`.
         scattering: The matrices of a coupled stack.
         passed_in: The channels came as an array.
+        arrays: Another problem's further arrays, by name. Its `forward` may take only some of them.
     """
 
     settings: Settings
@@ -61,6 +63,7 @@ class Job:
     stored_probes: probe.Probes = dataclasses.field(default_factory=dict)
     scattering: Scattering | None = None
     passed_in: bool = False
+    arrays: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     @functools.cached_property
     def scenario(self) -> Scenario:
@@ -73,6 +76,44 @@ class Job:
         if self.settings.csi == "imperfect":
             return estimate(self.channels, self.settings.csi_error_db, self.settings.seed)
         return self.channels
+
+    @functools.cached_property
+    def builder(self) -> Builder:
+        """Of its problem. The user's own must have been loaded."""
+        keys = {name: thawed(value) for name, value in self.settings.problem_keys}
+        return Builder(problem_class(self.settings, self.code), self.scenario, keys)
+
+    @property
+    def true_arrays(self) -> dict[str, Tensor]:
+        """Those that the problem's `forward` takes."""
+        arrays = {"channels": self.channels, **self.arrays}
+        return {
+            name: torch.from_numpy(arrays[name])
+            for name in declared.arrays(self.builder.kind)
+            if name in arrays
+        }
+
+    @functools.cached_property
+    def known_arrays(self) -> dict[str, Tensor]:
+        """The same as the methods get to see them."""
+        arrays, settings = self.true_arrays, self.settings
+        for place, name in enumerate(filter(is_channel, arrays) if settings.csi == "imperfect" else ()):
+            arrays[name] = torch.from_numpy(
+                estimate(arrays[name].numpy(), settings.csi_error_db, settings.seed, place)
+            )
+        return arrays
+
+    @functools.cached_property
+    @torch.no_grad()
+    def own_objective(self) -> bool:
+        """Whether the problem's `forward` returns an objective of its own."""
+        first = {name: array[:1] for name, array in self.true_arrays.items()}
+        return self.settings.general and "objective" in Score(self.builder.build(1).eval(), first).outputs
+
+    def first(self, count: int) -> "Job":
+        """With its first realisations alone. The settings stay as they are."""
+        arrays = {name: array[:count] for name, array in self.arrays.items()}
+        return dataclasses.replace(self, channels=self.channels[:count], arrays=arrays)
 
     @property
     def drawn(self) -> bool:
@@ -87,7 +128,9 @@ class Job:
     def probes(self) -> probe.Probes:
         """What the user's code computes for a few fixed designs, by key."""
         loaded = self.code and all(code.function for code in self.code.values())
-        return probe.probe(self.scenario) if loaded else self.stored_probes
+        if not loaded:
+            return self.stored_probes
+        return probe.probe(self.builder, self.true_arrays)
 
     @property
     def limited(self) -> bool:
@@ -103,52 +146,6 @@ class Job:
         return refusal(settings, self.limited, self.scenario.consumption.varies_with_phases)
 
 
-def prepare(
-    settings: Settings, channels: Any = None, read: Callable[..., ChannelFile] = read_channels
-) -> Job:
-    """Reads or draws the channels, unless they are given as a NumPy or torch array.
-
-    Args:
-        read: Lets many jobs share one reading of a file.
-    """
-    check_choices(settings)
-    user_code.check_configured(settings)
-    own = settings.search.without_kernel
-    lighter = {key: value for key, value in own.items() if getattr(settings, key) is None}
-    settings, matrices = coupling.with_file(settings)
-    settings, given, file = with_channels(settings, channels, read)
-    atom, code = atom_of(settings), user_code.load_all(settings)
-    if lighter and not wants_kernel(scenario_of(settings, atom, code), settings):
-        settings = settings.replace(lighter)
-    scattering = coupling.scattering_of(settings, matrices)
-    gain = 10 ** (settings.link_gain_db / 20)
-    results, *learning = (gain * part for part in realisations(settings, given, scattering))
-    training, validation = learning or (None, None)
-    job = Job(settings, results, atom, training, validation, code=code, scattering=scattering)
-    if reason := job.refusal(settings):
-        raise InputError(reason)
-    preflight.check_engine(job.scenario, settings)
-    preflight.check_strength(job.scenario, results, settings.link_gain_db)
-    preflight.try_code(job.scenario)
-    warnings = (
-        *channel_warnings(settings, given),
-        *(file.notices if file else ()),
-        *hardware_warnings(settings, atom),
-        *(matrices.notices if matrices else ()),
-        amplification_warning(job.scenario),
-        *power_warnings(settings, job.scenario),
-        *effects.idle_warnings(settings, effects.of_search(settings)),
-    )
-    files = [each for each in (file, atom) if each is not None]
-    return dataclasses.replace(
-        job,
-        source="\n".join(each.description for each in (*files, matrices) if each) or None,
-        warnings=tuple(filter(None, warnings)),
-        passed_in=channels is not None,
-        conjugated=any(each.conjugated for each in files),
-    )
-
-
 def named_again(
     job: Job, given: Mapping[str, Any], unfinished: bool = False, result: Result | None = None
 ) -> Job:
@@ -159,6 +156,8 @@ def named_again(
         unfinished: The run goes on with this code, which must then be the same.
         result: Of a finished run.
     """
+    if "problem" not in job.code and callable(given.get("problem")):
+        given = {**given, "problem": by_built_in_name(Settings(problem=given["problem"])).problem}
     for key in CODE_KEYS:
         if key in job.code and not is_own_code(key, given.get(key)):
             raise job.code[key].not_named()
@@ -166,6 +165,7 @@ def named_again(
             raise InputError(f"{key}={shown(given[key])}, but the run has {key}={shown(own)}. Leave it out.")
     settings = job.settings.replace({key: given[key] for key in job.code})
     loaded = dataclasses.replace(job, settings=settings, code=user_code.load_all(settings))
+    check_problem_keys(settings, problem_class(settings, loaded.code))
     changed = changed_code(job, loaded, result)
     if not (changed and unfinished):
         preflight.try_code(loaded.scenario)
@@ -181,28 +181,14 @@ def named_again(
 def changed_code(stored: Job, job: Job, result: Result | None = None) -> str | None:
     """Names the code of a job that differs from a stored one's, in its text or in what it computes."""
     for key, code in job.code.items():
-        same_text = stored.digests.get(key) in (code.digest, code.format2_digest)
+        texts = (code.digest, code.format2_digest)
+        by_object = not (code.digest and stored.digests.get(key)) and stored.probes.get(key)  # it has no text
+        same_text = by_object or stored.digests.get(key) in texts
         if not (same_text and probe.alike({key: job.probes[key]}, stored.probes)):
             return str(code)
-    if job.code and result and not probe.scores_alike(job.scenario.with_pilots(result.pilot_share), result):
+    if job.code and result and not probe.scores_alike(job.builder, job.true_arrays, result):
         return " or ".join(map(str, job.code.values()))
     return None
-
-
-def atom_of(settings: Settings) -> AtomResponse | None:
-    """For resolved settings."""
-    if settings.atom_response is None or not settings.reads("atom_response"):
-        return None
-    carrier_hz = settings.carrier_ghz * 1e9
-    return read_atom(
-        settings.atom_response,
-        carrier_hz=carrier_hz,
-        bands_hz=tuple(carrier_hz * nu for nu in settings.frequencies),
-        phase_bits=settings.phase_bits,
-        conjugate=settings.atom_conjugate,
-        states=settings.atom_states,
-        parameter=settings.atom_parameter,
-    )
 
 
 def scenario_of(
@@ -212,11 +198,3 @@ def scenario_of(
     scattering: Scattering | None = None,
 ) -> Scenario:
     return Scenario.of(settings, atom.atoms() if atom else None, code, scattering)
-
-
-def hardware_warnings(settings: Settings, atom: AtomResponse | None) -> list[str]:
-    return [
-        *(atom.notices if atom else ()),
-        *preflight.area_warnings(settings),
-        *effects.idle_warnings(settings, effects.of_front_end(settings)),
-    ]

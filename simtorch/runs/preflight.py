@@ -37,14 +37,14 @@ def check_strength(scenario: Scenario, channels: np.ndarray, link_gain_db: float
 @torch.enable_grad()
 def try_code(scenario: Scenario) -> None:
     """Passes a few designs through the user's code and back, broadcast as in a search."""
-    if not scenario.code:
+    if not scenario.code.keys() - {"problem"}:
         return
     channels, phases = trial_input(scenario, 6)
     phases = wrap(phases).unflatten(0, (2, 3)).requires_grad_()
     effective = scenario.stack()(channels[:2, None], phases)
     if "stack" in scenario.code:
         _check_gradient(scenario.code["stack"], effective.real, phases)
-    if scenario.code.keys() - {"stack"}:
+    if scenario.code.keys() - {"stack", "problem"}:
         effective = effective.detach().requires_grad_()
         precoder = scenario.power.limit(effective.detach().mH / scenario.noise_w**0.5).requires_grad_()
         for key, name in (("power_model", "consumed_w"), ("objective", "objective")):

@@ -9,8 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from simtorch.methods.method import Batch
 from simtorch.physics.scenario import Scenario
 from simtorch.physics.transmitter import Transmitter
+from simtorch.problems.builder import Builder
+from simtorch.problems.score import Score
+from simtorch.runs.problem_scores import problem_scores
 from simtorch.runs.result import Result, score
 
 Probes = dict[str, list[float]]
@@ -20,9 +24,9 @@ _POWER_DB = (0.0, -30.0)  # of the limit; likewise
 _TOLERANCE = 1e-5  # of the largest value: machines round differently, and the code may use single precision
 
 
-def probe(scenario: Scenario) -> Probes:
+def probe(builder: Builder, arrays: Batch) -> Probes:
     """What each piece of the user's code gives for a few fixed designs. Nothing, where that is by chance."""
-    first, second = _values(scenario), _values(scenario)
+    first, second = (_values(builder.scenario) | _of_problem(builder, arrays) for _ in range(2))
     return {key: first[key] if agree(first[key], second[key]) else [] for key in first}
 
 
@@ -38,10 +42,34 @@ def alike(ours: Probes, theirs: Probes) -> bool:
     return all(agree(ours[key], theirs[key]) for key in ours.keys() & theirs.keys())
 
 
-def scores_alike(scenario: Scenario, result: Result) -> bool:
+def scores_alike(builder: Builder, arrays: Batch, result: Result) -> bool:
     """Whether a stored result's designs achieve with the present code what they did."""
-    scores = score(Transmitter.of(scenario, result.phases, result.precoder), result.channels)
-    return all(agree(scores[name], getattr(result, name)) for name in ("rates", "ee", "objective"))
+    if result.settings.general:
+        if not builder.fits(result.parameters):
+            return False
+        first = {name: array[: len(result.ee)] for name, array in arrays.items()}
+        scores = problem_scores(builder, result.parameters, first, whole=False)
+    else:
+        scenario = builder.scenario.with_pilots(result.pilot_share)
+        scores = score(Transmitter.of(scenario, result.phases, result.precoder), result.channels)
+    names = scores.keys() & {"rates", "ee", "objective"}
+    return all(agree(scores[name], getattr(result, name)) for name in names)
+
+
+@torch.no_grad()
+def _of_problem(builder: Builder, arrays: Batch) -> Probes:
+    """The objective and the constraints of random designs on the first realisation, as logarithms."""
+    if "problem" not in builder.scenario.code:
+        return {}
+    first = {name: array[:1].expand(_DESIGNS, *array.shape[1:]) for name, array in arrays.items()}
+    with _seeded(), builder.running():
+        found = Score(builder.build(_DESIGNS).eval(), first)
+        parts = [
+            found.objective,
+            *(part for each in found.constraints.values() for part in (each.value, each.bound)),
+        ]
+    sizes = torch.stack([part.abs().mean() for part in parts])
+    return {"problem": sizes.log().nan_to_num(0, 0, 0).tolist()}
 
 
 @torch.no_grad()
@@ -68,7 +96,7 @@ def _values(scenario: Scenario) -> Probes:
     found = {}
     with _seeded():
         metrics = scenario.measure(effective, precoder, phases)
-        for key in scenario.code:
+        for key in (key for key in scenario.code if key != "problem"):
             if key == "stack":  # one number a design, which every entry of the effective channel moves
                 values = (scenario.stack()(channels, phases) * normal(K, geometry.L)).real.flatten(1).sum(1)
             else:

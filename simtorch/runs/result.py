@@ -1,5 +1,7 @@
 """The designs that a job ends with, and what they achieve."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +17,10 @@ from simtorch.settings.pilots import share
 from simtorch.settings.schema import Settings
 from simtorch.settings.seeds import Stream, generator
 
-_SCORED_AT_ONCE = 2**20  # channel entries; it bounds the memory
+SCORED_AT_ONCE = 2**20  # channel entries; it bounds the memory
+PARAMETERS, WORST = "parameters.", "constraints."  # how the names of two kinds of further arrays begin
+PER_DESIGN = ("ee", "se", "active_rf", "feasible", "objective")
+ARRAYS = ("channels", "phases", "precoder", *PER_DESIGN, "sinr", "rates", "consumed_parts_w")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,6 +52,11 @@ class Result:
         engine: `torch` or `kernel`.
         solved_by: Names the code that found the designs, where that is known.
         notices: What the search has to tell.
+        further: Another problem's own entries, its `parameters.NAME` and its `constraints.NAME`. An entry is
+            an attribute too.
+        lacks: The arrays that its problem does not have. They are NaN, or empty.
+        missed: A sentence on each constraint of such a problem that some design misses.
+        own_objective: Whether its `forward` returns the objective, in place of the key `objective`.
     """
 
     settings: Settings
@@ -70,10 +80,14 @@ class Result:
     engine: str = "kernel"
     solved_by: str = ""
     notices: tuple[str, ...] = ()
+    further: dict[str, np.ndarray] = field(default_factory=dict)
+    lacks: tuple[str, ...] = ()
+    missed: tuple[str, ...] = ()
+    own_objective: bool = False
 
     def __post_init__(self) -> None:
         """Format 1 stored no rates, and its objective was the EE or the SE."""
-        if not self.rates.size:
+        if not self.rates.size and "rates" not in self.lacks:
             vars(self)["rates"] = rates_of(torch.tensor(self.sinr), self.sinr.ndim > 2).numpy()
         if not self.objective.size:
             vars(self)["objective"] = self.se if self.settings.objective == "se" else self.ee
@@ -94,14 +108,55 @@ class Result:
             **how,
         )
 
+    @classmethod
+    def of_arrays(
+        cls, settings: Settings, channels: np.ndarray, arrays: Mapping[str, np.ndarray], **how: Any
+    ) -> "Result":
+        """From all that a problem's designs gave, by the names under which it is saved."""
+        S, further = len(channels), dict(arrays)
+        lacks = tuple(name for name in ARRAYS[1:] if name not in further)
+        blank: dict[str, Any] = {
+            name: np.full(S, np.nan) if name in PER_DESIGN else np.empty((S, 0)) for name in lacks
+        }
+        known: dict[str, Any] = {
+            name: further.pop(name) for name in (*ARRAYS[1:], "phase_errors") if name in further
+        }
+        return cls(settings=settings, channels=channels, **known | blank, further=further, lacks=lacks, **how)
+
+    def __getattr__(self, name: str) -> np.ndarray:
+        if name not in vars(self).get("further", ()):
+            raise AttributeError(f"This result has no {name}.")
+        return self.further[name]
+
     def __repr__(self) -> str:
-        means, (_, M, N), (L, K) = self.summary(), self.phases.shape, self.precoder.shape[-2:]
+        means, settings = self.summary(), self.settings
+        reached = f"objective {self.objective.mean():.4g}"
+        if "ee" not in self.lacks:
+            reached = (
+                f"EE {means['ee_mean'] / 1e6:.4g} Mbit/J (served: {means['ee_served'] / 1e6:.4g}), "
+                f"SE {means['se_mean']:.4g} bit/s/Hz"
+            )
+        sizes = f"M={settings.layers}, N={settings.N}, L={settings.chains}, K={settings.K}, S={len(self.ee)}"
         return (
-            f"Result({self.settings.method}: M={M}, N={N}, L={L}, K={K}, S={len(self.ee)}\n"
-            f"  EE {means['ee_mean'] / 1e6:.4g} Mbit/J (served: {means['ee_served'] / 1e6:.4g}), "
-            f"SE {means['se_mean']:.4g} bit/s/Hz, {means['active_rf_mean']:.2f} RF chains, "
-            f"outage {means['outage']:.0%})"
+            f"Result({settings.method}: {sizes}\n"
+            f"  {reached}, {means['active_rf_mean']:.2f} RF chains, outage {means['outage']:.0%})"
         )
+
+    @property
+    def parameters(self) -> dict[str, torch.Tensor]:
+        """Of the trained `Problem`, by their names in it. The downlink with its shortcuts has none."""
+        names = (name for name in self.further if name.startswith(PARAMETERS))
+        return {name.removeprefix(PARAMETERS): torch.tensor(self.further[name]) for name in names}
+
+    def first(self, count: int) -> "Result":
+        """The first realisations, with their share of the time. The curves stay those of the whole run."""
+        if count == len(self.ee):
+            return self
+        changes: dict[str, Any] = {
+            name: value[:count] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        changes["further"] = {name: value[:count] for name, value in self.further.items()}
+        return dataclasses.replace(self, **changes, solve_seconds=self.solve_seconds * count / len(self.ee))
 
     @property
     def ee_served(self) -> np.ndarray:
@@ -128,22 +183,24 @@ class Result:
         return self.precoder.conj()
 
     def summary(self) -> dict[str, float]:
+        """The means. Without an EE, `objective_mean` takes the place of those of the EE and the SE."""
+        reached = {"ee_mean": self.ee, "ee_served": self.ee_served, "se_mean": self.se}
+        if "ee" in self.lacks:
+            reached = {"objective_mean": self.objective}
         return {
-            "ee_mean": float(self.ee.mean()),
-            "ee_served": float(self.ee_served.mean()),
-            "se_mean": float(self.se.mean()),
+            **{name: float(values.mean()) for name, values in reached.items()},
             "active_rf_mean": float(self.active_rf.mean()),
             "outage": float((~self.feasible).mean()),
             "solve_seconds": self.solve_seconds,
         }
 
 
-def phase_errors(scenario: Scenario, count: int) -> np.ndarray | None:
-    """[count, M, N], those of the first realisations. No search sees them."""
+def phase_errors(scenario: Scenario, count: int, first: int = 0, stacks: int = 1) -> np.ndarray | None:
+    """[count, stacks · M, N], those of the realisations from `first` on. No search sees them."""
     if not scenario.phase_error_rad:
         return None
-    shape = (scenario.geometry.M, scenario.geometry.N)
-    randoms = (generator(scenario.seed, Stream.PHASE_ERROR, i) for i in range(count))
+    shape = (stacks * scenario.geometry.M, scenario.geometry.N)
+    randoms = (generator(scenario.seed, Stream.PHASE_ERROR, i) for i in range(first, first + count))
     return np.stack([random.normal(0, scenario.phase_error_rad, shape) for random in randoms])
 
 
@@ -153,7 +210,7 @@ def score(transmitter: Transmitter, channels: np.ndarray) -> dict[str, Any]:
     if (errors := phase_errors(transmitter.scenario, len(channels))) is not None:
         transmitter = transmitter.rows(slice(None))
         transmitter.phase_errors = torch.from_numpy(errors)
-    size = max(1, _SCORED_AT_ONCE // channels[0].size)
+    size = max(1, SCORED_AT_ONCE // channels[0].size)
     spans = (slice(start, start + size) for start in range(0, len(channels), size))
     parts = [scores_of(transmitter.rows(rows)(channels[rows])) for rows in spans]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -165,12 +222,32 @@ def scores_of(metrics: Metrics) -> dict[str, np.ndarray]:
 
 
 def means(scores: dict[str, np.ndarray]) -> dict[str, float]:
-    """One round's entry of the history, but for its time."""
-    served = scores["feasible"]
-    values = scores | {"ee_served": scores["ee"] * served, "outage": ~served}
-    entry = {key: float(values[key].mean()) for key in ("ee", "ee_served", "se", "active_rf", "outage")}
-    counted = scores["objective"][served] if served.any() else scores["objective"]
-    return entry | {"ee_served_std": float(values["ee_served"].std()), "objective": float(counted.mean())}
+    """One round's entry of the history, but for its time. A complex entry counts by its magnitude."""
+    served, entry = scores["feasible"], {}
+    if "ee" in scores:
+        ee_served = scores["ee"] * served
+        entry = {
+            "ee": scores["ee"],
+            "ee_served": ee_served,
+            "se": scores["se"],
+            "ee_served_std": ee_served.std(),
+        }
+    entry |= {"active_rf": scores["active_rf"], "outage": ~served}
+    entry["objective"] = scores["objective"][served] if served.any() else scores["objective"]
+    entry |= {name: values for name, values in scores.items() if name not in ARRAYS}
+    return {name: _finite_mean(abs(each) if np.iscomplexobj(each) else each) for name, each in entry.items()}
+
+
+def _finite_mean(values: np.ndarray) -> float:
+    """A summary is JSON, which has no infinity."""
+    finite = np.asarray(values)[np.isfinite(values)]
+    return float(finite.mean()) if finite.size else 0.0
+
+
+def in_short(means: Mapping[str, float]) -> str:
+    """An entry of the history, for a progress bar."""
+    reached = f"EE {means['ee'] / 1e6:.4g} Mbit/J" if "ee" in means else f"objective {means['objective']:.4g}"
+    return f"{reached}, outage {means['outage']:.0%}"
 
 
 def curves(history: list[dict[str, float]]) -> dict[str, np.ndarray]:

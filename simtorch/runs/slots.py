@@ -78,7 +78,7 @@ class _Trial:
         (known, design, phases, front), engine = self._design(first), self.engine
         _, effective, errors = self.pilots.second_stage(self.links, known, front, second)
         effective = discounted(engine.scenario, effective, errors, engine.usual_w)
-        precoder = design.measure(effective[:, None].to(engine.device), explicit=True).precoder[:, 0].cpu()
+        precoder = design.link(effective[:, None].to(engine.device), explicit=True).precoder[:, 0].cpu()
         scenario = self.pilots.scenario.with_pilots(share(self.settings, first + second))
         reached = scenario.measure(self.links.channels @ front.actual, scenario.power.limit(precoder), phases)
         # The least power knows no price of time.

@@ -2,14 +2,19 @@
 
 from collections.abc import Callable
 
+from simtorch.methods.downlink.base import DownlinkMethod
 from simtorch.runs.downlink_search import DownlinkSearch
+from simtorch.runs.general_search import GeneralSearch
 from simtorch.runs.job import Job
 from simtorch.runs.piloted import PilotedSearch
 from simtorch.runs.result import Result
 from simtorch.runs.search import Search
+from simtorch.settings import user_code
 
 
 def search_of(job: Job, tell: Callable[[str], None] = lambda _: None) -> Search:
+    if job.settings.general or not issubclass(user_code.solver(job.settings), DownlinkMethod):
+        return GeneralSearch(job)
     return (PilotedSearch if job.settings.csi == "pilots" else DownlinkSearch)(job, tell)
 
 

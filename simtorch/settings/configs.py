@@ -43,12 +43,15 @@ class MethodConfig:
         kind: The one of simtorch's methods that it is, under whatever name. A few rules go by that.
         own: The user's file, if it is one.
         without_kernel: What differs in its budget where the kernel is not used.
+        general: Its `solver`, `budget` and `refuses` without the downlink's shortcuts, as for any other
+            problem. A method that lacks this refuses those.
     """
 
     solver: str
     budget: dict[str, int]
     refuses: list[str]
     without_kernel: dict[str, int] = field(default_factory=dict)
+    general: dict[str, Any] = field(default_factory=dict)
     kind: str | None = None
     own: OwnConfig | None = None
 
@@ -89,9 +92,18 @@ def front_end_config(front_end: str, own: OwnConfigs = NONE) -> FrontEndConfig:
 
 
 @functools.cache
-def method_config(method: str, own: OwnConfigs) -> MethodConfig:
+def method_config(method: str, own: OwnConfigs, general: bool = False) -> MethodConfig:
     """The user's before ours."""
     config = described(MethodConfig, "method", method, own)
+    if general:
+        shared = {
+            "solver": config.solver,
+            "budget": config.budget,
+            "refuses": config.refuses,
+            "kind": config.kind,
+        }
+        differing = config.general or {"refuses": ["problem", "shortcuts"]}
+        config = built(MethodConfig, shared | differing, f"general in method/{method}.yaml")
     for budget, needed in ((config.budget, {"starts", "rounds"}), (config.without_kernel, set())):
         whole = all(type(value) is int for value in budget.values())
         if not (whole and needed <= budget.keys() <= {"starts", "rounds", "steps"}):
@@ -115,6 +127,7 @@ def described(kind: type, group: str, option: str, own: OwnConfigs, **more: Any)
 def our_targets() -> frozenset[str]:
     """The classes that simtorch's own methods and front ends name."""
     files = [read(group, name) for group in ("method", "front_end") for name in names(group)]
+    files += [file["general"] for file in files if "general" in file]
     return frozenset(file[key] for file in files for key in ("solver", "model") if key in file)
 
 

@@ -81,7 +81,10 @@ def of_channels(settings: Settings, drawn: bool) -> Idle:
 
 
 def of_search(settings: Settings) -> Idle:
-    if settings.front.solver:
+    if settings.general:
+        yield (*_SELECTION, "Pidle_w"), "here: only the downlink's shortcuts switch RF chains off"
+        yield ("sca_backend", "tolerance"), "without the downlink's shortcuts"
+    elif settings.front.solver:
         own = settings.search.budget
         budget = [key for key in ("starts", "steps") if getattr(settings, key) != own.get(key)]
         yield (

@@ -5,6 +5,7 @@ from simtorch.settings.fields import shown
 from simtorch.settings.schema import OBJECTIVES, Settings
 
 _STATISTICAL_REFUSES = ("subcarriers", "front_end=digital_array", "objective=power", "own objective")
+_OF_THE_SHORTCUTS = ("csi=pilots", "csi=statistical", "engine=kernel")
 _COUPLED_REFUSES = {
     "reflection_db": "its matrices hold all the reflections",
     "subcarriers": "its matrices are those of the carrier alone",
@@ -31,6 +32,10 @@ def refusal(settings: Settings, limited: bool = False, consuming: bool = False) 
     for key, cause in _COUPLED_REFUSES.items():
         if settings.coupled and key in asked:
             return f"propagation={settings.propagation} cannot honour {asked[key]}: {cause}. Leave one out."
+    if settings.general:
+        cause = asked.get("problem") or asked["shortcuts"]
+        for entry in filter(asked.__contains__, _OF_THE_SHORTCUTS):
+            return f"{cause} cannot honour {entry}, which needs the downlink's shortcuts. Leave one out."
     if settings.csi == "pilots" and "subcarriers" in asked:
         return f"csi=pilots cannot honour {asked['subcarriers']}: it estimates a flat channel. Leave one out."
     if settings.csi == "statistical":
@@ -41,7 +46,7 @@ def refusal(settings: Settings, limited: bool = False, consuming: bool = False) 
         for entry in filter(asked.__contains__, _STATISTICAL_REFUSES):
             return f"csi=statistical cannot honour {asked[entry]}. Leave one out."
     for entry in filter(asked.__contains__, settings.search.refuses):
-        others = {other: method_config(other, settings.own_configs) for other in METHODS}
+        others = {other: method_config(other, settings.own_configs, settings.general) for other in METHODS}
         able = ", ".join(other for other, config in others.items() if not asked.keys() & config.refuses)
         return f"method={method} cannot honour {asked[entry]}. Leave it out, or use one of {able}."
     return None

@@ -201,7 +201,7 @@ def _check_sizes(settings: Settings) -> None:
     """Of resolved settings."""
     K, N, L = settings.size("K"), settings.size("N"), settings.chains
     front = settings.front
-    if K > L:
+    if K > L and settings.problem == "downlink":  # any other has its own check_sizes
         key = front.chains
         raise InputError(f"K={K} is above {key}={L}: each user needs an RF chain. Set {key}={K} or more.")
     if L > N and not settings.reads("antenna_layout"):  # its RF chains have no antennas of their own

@@ -247,7 +247,12 @@ class Settings:
 
     @property
     def search(self) -> MethodConfig:
-        return method_config(self.method, self.own_configs)
+        return method_config(self.method, self.own_configs, self.general)
+
+    @property
+    def general(self) -> bool:
+        """Whether the search knows only the problem's `forward`, with none of the downlink's shortcuts."""
+        return self.problem != "downlink" or not self.shortcuts
 
     @property
     def frequencies(self) -> tuple[float, ...]:

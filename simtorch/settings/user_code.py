@@ -7,6 +7,7 @@ import hashlib
 import inspect
 import json
 import pkgutil
+import re
 import types
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -72,6 +73,12 @@ def named(settings: Settings) -> dict[str, UserCode]:
     return {key: UserCode(key, typed(value)) for key, value in values.items() if is_own_code(key, value)}
 
 
+def place_of(function: Callable[..., Any]) -> str:
+    """`package.module:Name`, by which a run folder names a callable that was passed in."""
+    place = f"{getattr(function, '__module__', None) or '__main__'}:{typed(function)}"
+    return re.sub(r"[^\w.:]", "", place)
+
+
 def load_all(settings: Settings) -> dict[str, UserCode]:
     """Afresh at each call. Files of one folder share their modules."""
     modules = functools.cache(UserModules)
@@ -96,9 +103,11 @@ def configured(target: str, file: OwnConfig | None) -> Any:
 
 
 def solver(settings: Settings) -> Any:
-    """The class of the search: the front end's if it has one, and else the method's."""
+    """The class of the search: the front end's if it has one for the downlink, and else the method's."""
     front, search = settings.front, settings.search
-    return configured(front.solver, front.own) if front.solver else configured(search.solver, search.own)
+    if front.solver and not settings.general:
+        return configured(front.solver, front.own)
+    return configured(search.solver, search.own)
 
 
 def check_configured(settings: Settings) -> None:

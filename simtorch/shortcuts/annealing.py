@@ -23,7 +23,7 @@ def sensitivity(loss: Loss) -> tuple[Tensor, Tensor]:
     the consumed power [...]."""
     candidates = loss.candidates
     effective, layers = candidates.stack(loss.channels), candidates.trained()[:-1]
-    metrics = candidates.measure(leaf := effective.detach().requires_grad_())
+    metrics = candidates.link(leaf := effective.detach().requires_grad_())
     inputs = (leaf, metrics.consumed_w) if metrics.consumed_w.requires_grad else (leaf, candidates.variables)
     slope, price = torch.autograd.grad(loss.of(metrics).sum(), inputs, materialize_grads=True)
     real, imag = (

@@ -1,5 +1,6 @@
-"""A `Transmitter` as a search trains it: many starts, each with its own RF chains and multipliers."""
+"""The `Downlink` as its shortcuts train it: many starts, each with its own RF chains and multipliers."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -10,15 +11,16 @@ from simtorch.physics.atoms import wrap
 from simtorch.physics.objectives import Metrics
 from simtorch.physics.scenario import Scenario
 from simtorch.physics.stack import PhaseStack
-from simtorch.physics.transmitter import Transmitter
+from simtorch.problems.downlink import Downlink
+from simtorch.problems.problem import Problem
 from simtorch.shortcuts import duality
 
 
-class Candidates(Transmitter):
+class Candidates(Downlink):
     """Its batch is [realisations, starts], and is indexed as a tensor's is.
 
     It trains either the precoder itself, or in the uplink form only the users' powers, from which the best
-    precoder follows by `duality`. The parameter of the other form is None.
+    precoder follows by `duality`. The parameter of the other form is None. Its `forward` is the downlink's.
 
     Args:
         stack: One of the scenario's, in the precision and on the device to work in.
@@ -45,8 +47,10 @@ class Candidates(Transmitter):
         active: Tensor,
         multipliers: Tensor,
     ) -> None:
-        nn.Module.__init__(self)
-        self.scenario, self.stack, device = scenario, stack.holding(phases), stack.like.device
+        Problem.__init__(self, scenario, len(phases))  # it brings its own variables
+        self.stack = stack.holding(phases)
+        self._measured: list[Metrics] = []
+        device = stack.like.device
         dtype = stack.like.dtype.to_complex() if variables.is_complex() else stack.like.dtype
         own = nn.Parameter(variables.detach().to(device, dtype).clone(memory_format=torch.contiguous_format))
         self.register_parameter("precoder", own if own.is_complex() else None)
@@ -54,10 +58,18 @@ class Candidates(Transmitter):
         for name, value in (("unit", unit), ("active", active), ("multipliers", multipliers)):
             self.register_buffer(name, value.to(device).clone(memory_format=torch.contiguous_format))
 
-    def forward(self, channels: Tensor) -> Metrics:
-        return self.measure(self.stack(channels))
+    def metrics(self, channels: Tensor) -> Metrics:
+        """The rates and the consumption that the downlink's `forward` returns, with what it measured."""
+        outputs = self(channels)
+        return dataclasses.replace(
+            self._measured.pop(), rates=outputs["rates"], consumed_w=outputs["consumed_w"]
+        )
 
-    def measure(self, effective: Tensor, explicit: bool = False) -> Metrics:
+    def measure(self, effective: Tensor) -> Metrics:
+        self._measured[:] = [self.link(effective)]
+        return self._measured[0]
+
+    def link(self, effective: Tensor, explicit: bool = False) -> Metrics:
         """What follows the stack, in double precision.
 
         Args:

@@ -89,7 +89,7 @@ class Engine:
             first_multipliers(B, C, K + L + 1),
         )
         for _ in range(3 * (scenario.objective == "power")):  # the QoS may need decades less
-            ratios = candidates(channels.to(self.device).unsqueeze(1)).sinr
+            ratios = candidates.metrics(channels.to(self.device).unsqueeze(1)).sinr
             lacking = (ratios.new_tensor(scenario.sinr_min) / (ratios + TINY)).flatten(2).mean(-1)
             candidates.variables.mul_(lacking.clamp(max=1).sqrt().reshape(B, C, *(1,) * len(shape)))
         return candidates
@@ -134,7 +134,7 @@ class Engine:
             return candidates
         own = self.adopt(candidates)
         effective = own.stack(channels.to(self.device).unsqueeze(1))
-        return own.with_precoder(own.measure(effective, explicit=True).precoder)
+        return own.with_precoder(own.link(effective, explicit=True).precoder)
 
     def anneal(
         self, candidates: Candidates, channels: Tensor, goal: Goal, temperatures: list[float], seeds: Tensor

@@ -24,7 +24,7 @@ def wants_kernel(scenario: Scenario, settings: Settings) -> bool:
     if settings.engine == "kernel" and (lacking := uncovered(scenario)):
         raise InputError(f"engine=kernel cannot honour {lacking}. Leave engine out.")
     able = "engine=kernel" not in settings.search.refuses and not uncovered(scenario)
-    return able and settings.engine != "torch" and settings.device == "cpu"
+    return able and not settings.general and settings.engine != "torch" and settings.device == "cpu"
 
 
 def choose(

@@ -60,7 +60,7 @@ class Loss:
     def __call__(self) -> Tensor:
         """One value a candidate, by the module's `forward`."""
         return self.of(
-            self.candidates(self.channels) if self.held is None else self.candidates.measure(self.held)
+            self.candidates.metrics(self.channels) if self.held is None else self.candidates.link(self.held)
         )
 
     def of(self, metrics: Metrics, stand_in: bool = False) -> Tensor:
@@ -131,7 +131,7 @@ class Loss:
     def _range(self) -> Tensor:
         """How far the user's objective lies from that of a useless design. It may have any sign, unit and
         offset, and the constraints' penalties are weighed against it."""
-        now = self.candidates(self.channels)
+        now = self.candidates.metrics(self.channels)
         weak = self.scenario.measure(now.effective, _WEAKENED * now.precoder, now.phases)
         value, reach = now.objective, (now.objective - weak.objective).abs().nan_to_num(0, 0, 0)
         return torch.where(reach > 0, reach, torch.where(value.isfinite() & (value != 0), value.abs(), 1))

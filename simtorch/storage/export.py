@@ -1,5 +1,6 @@
 """The design for other tools: `results.mat`, a MATLAB script that checks it, and two CSVs of the phases."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,14 +25,27 @@ _PASSED_AT_ONCE = 2**20  # channel entries; it bounds the memory
 
 def export(folder: Path, job: Job, result: Result) -> None:
     stored = arrays(job, result)
+    held: dict[str, object] = {_matlab_name(name): _for_matlab(array) for name, array in stored.items()}
+    if job.settings.problem == "downlink":  # the script knows no other
+        held["model"] = _model(job, result)
+        write_text(folder / MATLAB_SCRIPT, Path(__file__).with_name(MATLAB_SCRIPT).read_text("utf-8"))
     with replacing(folder / MATLAB_RESULTS) as temporary, temporary.open("wb") as file:
-        held = {name: _for_matlab(array) for name, array in stored.items()}
-        scipy.io.savemat(
-            file, {**held, "model": _model(job, result), "format_version": FORMAT_VERSION}, oned_as="column"
-        )
-    write_text(folder / MATLAB_SCRIPT, Path(__file__).with_name(MATLAB_SCRIPT).read_text("utf-8"))
-    write_phases(folder / PHASES, job, result.phases)
-    write_device(folder / DEVICE, job, result.phases, stored["device_phases"])
+        scipy.io.savemat(file, {**held, "format_version": FORMAT_VERSION}, oned_as="column")
+    if "phases" in stored:
+        _write_lists(folder, job, stored["phases"], stored["device_phases"])
+
+
+def _write_lists(folder: Path, job: Job, phases: np.ndarray, device_phases: np.ndarray) -> None:
+    """Several front ends get a pair each, as `phases_0.csv`."""
+    for index in np.ndindex(phases.shape[1:-2]):
+        ending = "".join(f"_{number}" for number in index) + ".csv"
+        own = (slice(None), *index)
+        write_phases(folder / PHASES.replace(".csv", ending), job, phases[own])
+        write_device(folder / DEVICE.replace(".csv", ending), job, phases[own], device_phases[own])
+
+
+def _matlab_name(name: str) -> str:
+    return re.sub(r"\W", "_", name, flags=re.ASCII).lstrip("_")
 
 
 def _for_matlab(array: np.ndarray) -> np.ndarray:

@@ -45,6 +45,8 @@ def check_free(out: Path) -> None:
         MATLAB_SCRIPT,
         PHASES,
         DEVICE,
+        "phases_*.csv",
+        "device_*.csv",
         EVENTS,
         TRAINER,
         SCATTERING,

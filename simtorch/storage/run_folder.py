@@ -20,31 +20,18 @@ from simtorch.physics.coupled.scattering import Scattering
 from simtorch.physics.front_ends import FrontEnd
 from simtorch.physics.geometry import Geometry
 from simtorch.runs.job import Job
-from simtorch.runs.result import Result
+from simtorch.runs.result import ARRAYS, Result
 from simtorch.settings import user_code
 from simtorch.settings.errors import InputError
 from simtorch.settings.own_configs import NONE, OwnConfigs
-from simtorch.settings.schema import Settings
+from simtorch.settings.schema import CODE_KEYS, Settings
 from simtorch.storage.atomic import replacing, write_text
 from simtorch.storage.names import INPUTS, RESULTS, SCATTERING, SETTINGS, SUMMARY, check_is_run, is_finished
 from simtorch.storage.provenance import solved_by, versions
 from simtorch.storage.shell import quoted
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _UNREAD = "pilot_phases"  # large, and it follows from the rest
-_ARRAYS = (
-    "channels",
-    "phases",
-    "precoder",
-    "ee",
-    "se",
-    "active_rf",
-    "sinr",
-    "feasible",
-    "rates",
-    "objective",
-    "consumed_parts_w",
-)
 
 
 def create(folder: Path, job: Job, texts: Mapping[str, str] = {}) -> None:
@@ -52,7 +39,9 @@ def create(folder: Path, job: Job, texts: Mapping[str, str] = {}) -> None:
     stage = folder if folder.exists() else folder.with_name(f".{folder.name}.{os.getpid()}.part")
     try:
         stage.mkdir(parents=True, exist_ok=True)
-        inputs = {name: getattr(job, name) for name in ("channels", "training", "validation")}
+        inputs = {name: getattr(job, name) for name in ("channels", "training", "validation")} | dict(
+            job.arrays
+        )
         notes = json.dumps({**_notes(job), "solved_by": solved_by()})
         _write_arrays(stage / INPUTS, {**inputs, **(job.atom.arrays() if job.atom else {}), "notes": notes})
         _write_scattering(stage, job)
@@ -74,12 +63,19 @@ def resume_command(folder: Path, settings: Settings) -> str:
 
 def write_settings(folder: Path, settings: Settings) -> None:
     stored = {"format_version": FORMAT_VERSION, **settings.to_dict()}
+    stored |= {key: user_code.place_of(stored[key]) for key in CODE_KEYS if callable(stored[key])}
     write_text(folder / SETTINGS, yaml.safe_dump(stored, sort_keys=False, allow_unicode=True))
 
 
 def arrays(job: Job, result: Result) -> dict[str, np.ndarray]:
     """What `results.npz` and `results.mat` both hold."""
-    stored = {name: getattr(result, name) for name in (*_ARRAYS, "device_phases", "device_precoder")}
+    stored = {name: getattr(result, name) for name in ARRAYS if name not in result.lacks}
+    stored |= {
+        f"device_{name}": getattr(result, f"device_{name}")
+        for name in ("phases", "precoder")
+        if name in stored
+    }
+    stored |= {**job.arrays, **result.further}
     if job.atom is not None:
         stored |= job.atom.arrays()
     if result.phase_errors is not None:
@@ -111,12 +107,22 @@ def write_result(folder: Path, job: Job, result: Result) -> Result:
         "solved_by": result.solved_by,
         **_notes(job),
         "notices": list(result.notices),
+        **(_of_problem(result) if result.further else {}),
         "versions": versions(),
         "history": {name: curve.tolist() for name, curve in result.history.items()},
     }
     write_text(folder / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
     (folder / INPUTS).unlink(missing_ok=True)
     return result
+
+
+def _of_problem(result: Result) -> dict[str, Any]:
+    """What the summary of a general search has besides."""
+    return {
+        "further": list(result.further),
+        "missed": list(result.missed),
+        "own_objective": result.own_objective,
+    }
 
 
 def read_settings(folder: Path) -> Settings:
@@ -152,30 +158,45 @@ def read_finished(folder: Path, configs: OwnConfigs = NONE) -> tuple[Job, Result
             f"The run in {folder} is not finished. Finish it with: {resume_command(folder, settings)}"
         )
     stored, scattering = _read_arrays(folder / RESULTS), _read_scattering(folder, settings)
+    with reading(folder / SUMMARY):
+        summary = json.loads((folder / SUMMARY).read_text("utf-8"))
+        check_version(folder / SUMMARY, summary["format_version"])
+        how = _course(settings, summary)
+    if "further" in summary:
+        with reading(folder / RESULTS):
+            job = _job(settings, stored, summary, scattering)
+            names = [*summary["further"], *stored.keys() & {*ARRAYS[1:], "phase_errors"}]
+            return job, Result.of_arrays(
+                settings, job.channels, {name: stored[name] for name in names}, **how
+            )
     with reading(folder / RESULTS):
         _check_shapes(settings, stored)
         absent = {"rates", "objective", "consumed_parts_w"} - stored.keys()  # from an earlier format
-        found = {name: stored[name] for name in _ARRAYS if name not in absent}
+        found = {name: stored[name] for name in ARRAYS if name not in absent}
         if settings.csi == "pilots":
             found["channel_estimates"] = stored["channel_estimates"]
         if settings.applied("phase_error_deg"):
             found["phase_errors"] = stored["phase_errors"]
     with reading(folder / SUMMARY):
-        summary = json.loads((folder / SUMMARY).read_text("utf-8"))
-        check_version(folder / SUMMARY, summary["format_version"])
-        found |= {
-            "history": {name: np.array(curve, float) for name, curve in summary["history"].items()},
-            "solve_seconds": float(summary["solve_seconds"]),
-            "stopped": summary["stopped"],
-            "engine": summary.get("engine", "kernel"),
-            "solved_by": summary.get("solved_by", ""),
-            "pilot_stages": tuple(summary["pilot_stages"]) if settings.csi == "pilots" else (0, 0),
-            "notices": tuple(summary.get("notices", ())),
-        }
         job = _job(settings, stored, summary, scattering)
         if "consumed_parts_w" in absent:
             found["consumed_parts_w"] = _parts(job, found)
-        return job, Result(settings=settings, **found)
+        return job, Result(settings=settings, **found, **how)
+
+
+def _course(settings: Settings, summary: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of `Result` that tell how the search went."""
+    return {
+        "history": {name: np.array(curve, float) for name, curve in summary["history"].items()},
+        "solve_seconds": float(summary["solve_seconds"]),
+        "stopped": summary["stopped"],
+        "engine": summary.get("engine", "kernel"),
+        "solved_by": summary.get("solved_by", ""),
+        "pilot_stages": tuple(summary["pilot_stages"]) if settings.csi == "pilots" else (0, 0),
+        "notices": tuple(summary.get("notices", ())),
+        "missed": tuple(summary.get("missed", ())),
+        "own_objective": summary.get("own_objective", False),
+    }
 
 
 def _parts(job: Job, found: Mapping[str, Any]) -> np.ndarray:
@@ -191,6 +212,7 @@ def _notes(job: Job) -> dict[str, Any]:
         "conjugated": job.conjugated,
         "code_digests": job.digests,
         "code_probes": job.probes,
+        **({"arrays": list(job.arrays)} if job.arrays else {}),
         **({"scattering_digest": matrices.digest} if (matrices := job.scattering) else {}),
     }
 
@@ -218,6 +240,7 @@ def _job(
         conjugated=notes.get("conjugated", conjugated),
         stored_probes=notes.get("code_probes", {}),
         scattering=scattering,
+        arrays={name: stored[name] for name in notes.get("arrays", ())},
     )
 
 

@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from simtorch.formats.channels import ChannelFile, read_channels
-from simtorch.runs.job import Job, changed_code, prepare
+from simtorch.runs.job import Job, changed_code
+from simtorch.runs.preparing import prepare
 from simtorch.runs.probe import Probes, alike
 from simtorch.runs.result import Result
 from simtorch.runs.solving import solve
@@ -123,6 +124,10 @@ def fingerprint(job: Job) -> str:
     digest = hashlib.sha256(json.dumps(changed, sort_keys=True).encode())
     if job.settings.data.path is not None:
         digest.update(b"channels" + job.channels.astype("<c16").tobytes())
+        for name in sorted(job.arrays):
+            digest.update(
+                f"{name}{job.arrays[name].shape}".encode() + job.arrays[name].astype("<c16").tobytes()
+            )
     if job.atom is not None:
         digest.update(b"atoms" + job.atom.fingerprint())
     return digest.hexdigest()[:16]

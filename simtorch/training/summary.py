@@ -17,7 +17,8 @@ _MOST_MORE_DB = 3.0  # of margin that is advised at once; a user who is far off 
 
 
 def heading(settings: Settings) -> str:
-    parts = [settings.front.label] * ("front_end" in settings.changed())
+    parts = [f"problem={shown(settings.problem)}"] * (settings.problem != "downlink")
+    parts += [settings.front.label] * ("front_end" in settings.changed())
     parts += [f"{key}={getattr(settings, key)}" for key in "MNLK" if settings.reads(key)]
     parts += [f"{settings.subcarriers} sub-bands"] * (settings.size("subcarriers") > 1)
     parts += [f"propagation={settings.propagation}"] * settings.coupled
@@ -27,18 +28,26 @@ def heading(settings: Settings) -> str:
 
 def summary(job: Job, result: Result) -> str:
     settings, mean, missed = result.settings, result.summary(), int((~result.feasible).sum())
+    rounds = len(result.history["outage"])
+    chains = (
+        ", all on: only the downlink's shortcuts select them"
+        if settings.general
+        else f" of {settings.chains}"
+    )
+    constraint = "a minimum SINR" if settings.problem == "downlink" else "a constraint"
     lines = [
         *_objective(result),
-        f"  EE         {mean['ee_mean'] / 1e6:.4g} Mbit/J (served: {mean['ee_served'] / 1e6:.4g})",
-        f"  SE         {mean['se_mean']:.4g} bit/s/Hz",
-        f"  RF chains  {mean['active_rf_mean']:.2f} of {settings.chains}",
-        f"  Outage     {mean['outage']:.0%} ({missed} of {len(result.ee)} miss a minimum SINR)",
+        *_efficiencies(result),
+        f"  RF chains  {mean['active_rf_mean']:.2f}{chains}",
+        f"  Outage     {mean['outage']:.0%} ({missed} of {len(result.ee)} miss {constraint})",
         *_pilots(result),
-        f"  Time       {result.solve_seconds:.1f} s, {len(result.history['ee'])} rounds ({result.stopped})",
+        f"  Time       {result.solve_seconds:.1f} s, {rounds} round{'s' * (rounds != 1)} ({result.stopped})",
     ]
-    if result.phase_errors is not None:
+    if result.phase_errors is not None and not settings.general:
         lines += _phase_errors(job, result)
-    if missed == len(result.ee):
+    if settings.general:
+        lines += result.missed
+    elif missed == len(result.ee):
         lines.append(advice(job, result))
     elif missed and result.pilot_slots:
         lines.append(_margin(result))
@@ -54,6 +63,16 @@ def summary(job: Job, result: Result) -> str:
             "device_precoder, not phases and precoder."
         )
     return "\n".join(lines)
+
+
+def _efficiencies(result: Result) -> list[str]:
+    if "ee" in result.lacks:
+        return []
+    mean = result.summary()
+    return [
+        f"  EE         {mean['ee_mean'] / 1e6:.4g} Mbit/J (served: {mean['ee_served'] / 1e6:.4g})",
+        f"  SE         {mean['se_mean']:.4g} bit/s/Hz",
+    ]
 
 
 def _pilots(result: Result) -> list[str]:
@@ -115,6 +134,10 @@ def _phase_errors(job: Job, result: Result) -> list[str]:
 def _objective(result: Result) -> list[str]:
     """A line on what was maximised, unless that is the EE or the SE."""
     settings = result.settings
+    if result.own_objective:
+        served = result.feasible if result.feasible.any() else ~result.feasible
+        which = "" if served.all() else " (mean of the served)"
+        return [f"  Objective  {result.objective[served].mean():.4g}{which}"]
     if (settings.objective in ("ee", "se") and settings.user_weights is None) or not result.feasible.any():
         return []
     mean = float(result.objective[result.feasible].mean())

@@ -9,7 +9,7 @@ import torch
 
 from simtorch import draw_channels
 from simtorch.channels import own_gain
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.schema import Settings
 
 SIZES = {"N": 4, "K": 2, "L": 2, "samples": 3}

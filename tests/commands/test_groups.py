@@ -164,7 +164,7 @@ def test_a_mistake_is_named(refused, file, text, words, named):
 
 @pytest.mark.slow
 def test_a_run_resumes_with_its_folder_and_opens_without(planned, refused):
-    from simtorch.runs.job import prepare
+    from simtorch.runs.preparing import prepare
 
     (settings,) = planned(*TINY, "method=own", "front_end=cheap", "engine=torch")
     run_folder.create(Path("run"), prepare(settings))

@@ -12,7 +12,7 @@ import torch
 
 from simtorch import InputError, SIMStack, make_scenario, optimize
 from simtorch.commands import evaluate, train
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.schema import Settings
 from simtorch.storage.run_folder import read_job
 from simtorch.studies import points

@@ -8,7 +8,7 @@ from scipy.stats import ttest_rel
 
 from simtorch import InputError, SCAPrecoder, make_scenario, optimize
 from simtorch.physics.bound import ee_upper_bound
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.runs.solving import solve
 from simtorch.settings.schema import Settings
 

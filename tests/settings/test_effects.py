@@ -10,7 +10,7 @@ import torch
 
 from simtorch import InputError, draw_channels
 from simtorch.physics.scenario import Scenario
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.runs.solving import solve
 from simtorch.settings.configs import METHODS
 from simtorch.settings.schema import FIELDS, Settings

@@ -7,7 +7,7 @@ import pytest
 
 from simtorch import InputError, draw_channels, make_scenario, optimize
 from simtorch.commands.train import main
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.schema import Settings
 
 TINY = {"N": 4, "K": 2, "L": 2, "samples": 1}

@@ -9,7 +9,7 @@ from simtorch import draw_channels, make_scenario, optimize
 from simtorch.methods.downlink.starts import random_starts
 from simtorch.physics.diffraction import feed_matrix, layer_matrix
 from simtorch.runs.downlink_search import DownlinkSearch
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.schema import Settings
 from simtorch.shortcuts.engine import Engine
 from simtorch.shortcuts.loss import Goal, Loss

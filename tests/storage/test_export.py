@@ -11,7 +11,7 @@ import torch
 from numpy.testing import assert_allclose
 
 from simtorch import PowerModel, SIMStack, Transmitter
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.runs.result import Result
 from simtorch.settings.pilots import share
 from simtorch.settings.schema import Settings

@@ -11,7 +11,7 @@ import scipy.io
 
 from simtorch import draw_channels, optimize
 from simtorch.commands.train import main
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.schema import Settings
 from simtorch.storage import provenance, run_folder
 

@@ -6,7 +6,7 @@ import torch
 
 from simtorch import optimize
 from simtorch.commands.train import main
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.schema import Settings
 from simtorch.training.statistical import StatisticalModule
 

@@ -57,7 +57,7 @@ def _forecast(candidates: Candidates, channels: Tensor) -> Tensor:
     The antennas are taken to share the power evenly, and the EE stands in for an objective of the user's.
     """
     scenario, power, loss = candidates.scenario, candidates.scenario.power, Loss(candidates, channels, Goal())
-    now, active = candidates(loss.channels), candidates.active
+    now, active = candidates.metrics(loss.channels), candidates.active
     roots = candidates.uplink * candidates.unit.view(*candidates.shape, *(1,) * (candidates.uplink.ndim - 2))
     scaled = now.effective * (roots / math.sqrt(scenario.noise_w / scenario.F)).unsqueeze(-1)
     gram = scaled * active.view(*candidates.shape, *(1,) * (scaled.ndim - 3), -1) @ scaled.mH

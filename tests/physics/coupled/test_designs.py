@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from simtorch import SIMStack, draw_channels, load, make_scenario, optimize
 from simtorch.commands import train
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.errors import InputError
 from simtorch.settings.schema import Settings
 from simtorch.storage import run_folder

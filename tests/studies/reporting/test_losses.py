@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import torch
 
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.schema import Settings
 from simtorch.studies.reporting.losses import losses_db
 

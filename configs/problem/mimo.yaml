@@ -1,0 +1,2 @@
+# The downlink to users with several antennas.
+_target_: simtorch.problems.MIMO

@@ -1,0 +1,2 @@
+# The downlink, with eavesdroppers listening.
+_target_: simtorch.problems.Secrecy

@@ -1,0 +1,2 @@
+# The users send, and the station combines by MMSE.
+_target_: simtorch.problems.Uplink

@@ -1,0 +1,177 @@
+"""Many starts of a problem, and the loss that a search descends on them."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from simtorch.methods.method import Batch
+from simtorch.optim import lagrangian
+from simtorch.optim.tuning import LARGEST_MULTIPLIER
+from simtorch.problems.builder import Builder, Parameters, cast, parameters_of
+from simtorch.problems.score import Score, parts
+from simtorch.problems.variables import TrainedStack
+
+_MARGIN = 3e-4  # a search aims this far inside each bound, so that single precision keeps to it
+_LOGARITHMIC_FROM = 0.3  # of a random start's objective
+_SHAKE = 0.3  # of a parameter's rms value, which for phases is about a radian
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the loss holds, and what it moves."""
+
+    objective: bool = True
+    constraints: bool = True
+    gap_penalty: float = 0.0  # the weight of a penalty on phases that the device lacks
+    hold_phases: bool = False
+
+
+class Population(nn.Module):
+    """I designs, each on the arrays of its realisation. Its `forward` is their loss [I].
+
+    That is minus the objective, on a scale of about 1, plus an augmented Lagrangian of the constraints.
+
+    Args:
+        batch: The realisations' arrays.
+        owners: [I], the realisation that each design is for.
+        scale: [I], by which the objective is divided. The starts of a realisation share it.
+        multipliers: [I, n + 1], for the n entries of the constraints; see `optim.lagrangian`.
+
+    Attributes:
+        values, excess: The loss and the constraints' excess at the last call.
+    """
+
+    owners: Tensor
+    scale: Tensor
+    multipliers: Tensor
+
+    def __init__(
+        self,
+        builder: Builder,
+        parameters: Mapping[str, Tensor],
+        batch: Batch,
+        owners: Tensor,
+        scale: Tensor,
+        multipliers: Tensor,
+    ) -> None:
+        super().__init__()
+        self.builder = builder
+        self.problem = builder.holding(parameters)
+        self.stacks = parts(self.problem, TrainedStack)
+        self.terms = Terms()
+        self.register_buffer("owners", owners)
+        self.register_buffer("scale", scale)
+        self.register_buffer("multipliers", multipliers)
+        self.largest = scale.new_tensor(LARGEST_MULTIPLIER)
+        self.use(batch)
+
+    @classmethod
+    @torch.no_grad()
+    def of(cls, builder: Builder, parameters: Parameters, batch: Batch, weight: float) -> "Population":
+        """With as many designs for each realisation, and a penalty of this first weight."""
+        like, B = next(iter(parameters.values())).real, len(batch["channels"])
+        owners = torch.arange(B, device=like.device).repeat_interleave(len(like) // B)
+        self = cls(builder, parameters, batch, owners, like.new_ones(len(like)), like.new_zeros(0))
+        score = self.score()
+        self.multipliers = lagrangian.first_multipliers(*score.excess.shape, weight=weight).to(like)
+        self.scale = self._shared(
+            _LOGARITHMIC_FROM * score.objective if score.is_positive else self._sway(score)
+        )
+        return self
+
+    def use(self, batch: Batch) -> None:
+        """Takes each design's row of these arrays."""
+        self.batch = cast(batch, self.scale.dtype, self.scale.device)
+        self.arrays = {name: array[self.owners] for name, array in self.batch.items()}
+
+    def score(self) -> Score:
+        with self.builder.running():
+            return Score(self.problem, self.arrays)
+
+    def forward(self) -> Tensor:
+        score, terms = self.score(), self.terms
+        scaled = score.objective / self.scale
+        values = -torch.asinh(scaled) if score.is_positive else -scaled
+        if not terms.objective:
+            values = 0 * values
+        self.excess = None
+        if terms.constraints and score.constraints:
+            excess = score.excess + _MARGIN
+            values = values + lagrangian.penalty(excess, self.multipliers, self.largest)
+            self.excess = excess.detach()
+        for stack in self.stacks if terms.gap_penalty else ():
+            bumps = self.builder.scenario.phase_set.gap_penalty(stack.angles)
+            values = values + terms.gap_penalty * bumps.mean((1, 2))
+        self.values = values.detach()
+        return values
+
+    def trained(self) -> list[Tensor]:
+        held = [stack.angles for stack in self.stacks if self.terms.hold_phases]
+        free = (each for each in self.problem.parameters() if not any(each is phases for phases in held))
+        return [each for each in free if each.numel()]
+
+    def update_multipliers(self, before: Tensor | None = None) -> Tensor:
+        """From the last call. Returns how far each design's constraints were from settled."""
+        if self.excess is None:
+            return torch.zeros_like(self.scale)
+        return lagrangian.update_multipliers(self.excess, self.multipliers, self.largest, before)
+
+    @torch.no_grad()
+    def rescale(self) -> None:
+        """An objective of any sign and unit is measured again, since it may have changed by decades."""
+        score = self.score()
+        if not score.is_positive:
+            scale = self._shared(self._sway(score))
+            self.multipliers[:, :-1] *= (self.scale / scale).unsqueeze(1)
+            self.scale = scale
+
+    @torch.no_grad()
+    def round_phases(self) -> None:
+        for stack in self.stacks:
+            stack.angles.copy_(self.builder.scenario.phase_set.nearest(stack.angles))
+
+    def lowest(self, count: int) -> Tensor:
+        """The rows of each realisation's `count` designs of the lowest last loss, the best first."""
+        values = self.values.nan_to_num(torch.inf, torch.inf, torch.inf).view(len(self.batch["channels"]), -1)
+        rows = torch.arange(values.numel(), device=values.device).view_as(values)
+        return rows.gather(1, values.argsort(dim=1, stable=True)[:, :count]).flatten()
+
+    def with_terms(self, **changes: Any) -> "Population":
+        self.terms = dataclasses.replace(self.terms, **changes)
+        return self
+
+    def __getitem__(self, rows: Tensor) -> "Population":
+        """A copy of some of the designs."""
+        buffers = (self.owners[rows], self.scale[rows], self.multipliers[rows])
+        part = Population(self.builder, parameters_of(self.problem, rows), self.batch, *buffers)
+        part.terms = self.terms
+        part.problem.sharpness = self.problem.sharpness
+        return part
+
+    @torch.no_grad()
+    def __setitem__(self, rows: Tensor, part: "Population") -> None:
+        for parameter, values in zip(self.problem.parameters(), part.problem.parameters(), strict=True):
+            parameter[rows] = values
+        self.multipliers[rows] = part.multipliers
+
+    def _sway(self, score: Score) -> Tensor:
+        """[I], how far a shake of the parameters moves the objective, whatever its offset and unit."""
+        random, shaken = torch.Generator().manual_seed(0), {}
+        for name, values in parameters_of(self.problem).items():
+            noise = torch.randn(values.shape[1:], generator=random).to(values.device)
+            rms = values.reshape(len(values), -1).abs().square().mean(1).sqrt()
+            shaken[name] = values + _SHAKE * noise * rms.view(-1, *(1,) * noise.ndim)
+        with self.builder.running():
+            sway = (Score(self.builder.holding(shaken), self.arrays).objective - score.objective).nan_to_num(
+                0, 0, 0
+            )
+        return sway.where(sway != 0, score.objective)
+
+    def _shared(self, sizes: Tensor) -> Tensor:
+        """The mean magnitude over each realisation's designs, or 1 where that is 0."""
+        means = sizes.abs().nan_to_num(0, 0, 0).view(len(self.batch["channels"]), -1).mean(1)
+        return means.where(means > 0, 1)[self.owners]
