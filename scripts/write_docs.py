@@ -108,7 +108,7 @@ def api() -> str:
             docstring = docstring.partition("\n")[0] + _IN_SHORT[name]
         parts += [
             f"## {name}\n",
-            *[f"`{name}{_signature(thing)}`\n"] * _is_called(thing),
+            *([f"`{name}{_signature(thing)}`\n"] if _is_called(thing) else []),
             _markdown(docstring),
         ]
         parts += _members(thing, _MEMBERS.get(name, []))
