@@ -64,6 +64,7 @@ class Scenario:
     scattering: Scattering | None = None
     phase_error_rad: float = 0.0
     pilot_share: float = 0.0
+    sca_backend: str = Settings.sca_backend
 
     @classmethod
     def of(
@@ -107,6 +108,7 @@ class Scenario:
             phase_bits=None if atoms.discrete else settings.applied("phase_bits"),
             code=code,
             seed=settings.seed,
+            sca_backend=settings.sca_backend,
             scattering=scattering if settings.coupled else None,
             phase_error_rad=math.radians(settings.applied("phase_error_deg")),
         )

@@ -95,6 +95,8 @@ def of_search(settings: Settings) -> Idle:
         is_idle = settings.search.kind in METHODS and settings.search.kind not in methods
         if is_idle and (key, settings.csi) != ("tolerance", "statistical"):
             yield (key,), f"on method={settings.method}, only on {', '.join(methods)}"
+    if len(settings.frequencies) > 1 or not settings.layers or not settings.shortcuts:
+        yield ("sca_backend",), "where no SCA step is taken: with sub-bands, a digital array or no shortcuts"
     if settings.user_sinr_min_db is not None:
         yield ("sinr_min_db",), "beside user_sinr_min_db"
     if settings.chains == settings.K:

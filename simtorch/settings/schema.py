@@ -186,6 +186,7 @@ class Settings:
     learning_rate: float = setting(0.3, "Adam's largest rate for the phases, in radians", 1e-6, 10)
     pga_step: float = setting(0.1, "First step size of the Armijo search", 1e-6, 1e6)
     pga_decay: float = setting(0.5, "Factor by which the Armijo search backtracks", 0.01, 0.99)
+    sca_backend: str = setting("fast", "What solves the SCA step", choices=("fast", "cvxpy"))
     sdp_backend: str = setting("fast", "What solves the SDPs", choices=("fast", "cvxpy"))
     batch_size: int = setting(128, "The most realisations solved at once; it bounds the memory", 1, 100_000)
     threads: int | None = setting(None, "Cores to use: all", 1, 1024)

@@ -54,7 +54,7 @@ SEARCH = {
     **{"rf_selection": False, "rf_threshold_w": 1, "rf_epsilon_w": 1},
 }
 # These say how a design is computed, or by what, and have tests of their own.
-MEANS = {"problem", "shortcuts", "method", "engine", "device", "batch_size", "threads"}
+MEANS = {"problem", "shortcuts", "method", "engine", "device", "sca_backend", "batch_size", "threads"}
 ONCE_A_CHAIN_IS_OFF = {"Pidle_w"}  # and so has tests of its own
 CONTEXTS = [
     {},

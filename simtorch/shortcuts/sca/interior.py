@@ -1,7 +1,7 @@
-"""A primal-dual interior-point method for a batch of the problems that `terms` states.
+"""A primal-dual interior-point method for a batch of the problems that `surrogate` states.
 
 For given multipliers the best precoder has a closed form, so Newton's method moves only the multipliers and
-the few other variables: u [K], the slacks [K] and the root [1]. Its steps are Mehrotra's predictor and
+the few other variables: γ [K], the slacks [K] and the root [1]. Its steps are Mehrotra's predictor and
 corrector (Nocedal and Wright, Numerical Optimization, 2nd edition, chapters 14 and 19). It need not
 converge, since it returns only what meets the conditions of optimality.
 
@@ -20,7 +20,7 @@ _TOLERANCE = 1e-9  # of the duality gap and the residuals; Clarabel's is 1e-8
 _MOST_STEPS = 40  # about 7 are usual
 _FIRST_PRODUCT = 0.3  # of a multiplier and its margin
 _TO_BOUNDARY = 0.999
-_LEAST_FINE = 1e-12  # a slack that cost nothing would be unbounded
+_LEAST_PENALTY = 1e-12  # a slack that cost nothing would be unbounded
 
 
 class _Problem(NamedTuple):
@@ -29,7 +29,7 @@ class _Problem(NamedTuple):
     signal: np.ndarray  # [K, L]
     leak: np.ndarray  # [K, L]
     leak_outer: np.ndarray  # [K, L²]
-    price: np.ndarray  # [L]
+    power_weight: np.ndarray  # [L]
     share: np.ndarray  # [K]
     weight: np.ndarray  # [bounds on the root, K]: of the gains in rate
     cost: np.ndarray  # [variables]
@@ -49,7 +49,7 @@ class _Newton(NamedTuple):
     matrix: np.ndarray
     slope: np.ndarray  # [variables]: of the Lagrangian
     values: np.ndarray  # [constraints]
-    log_slope: np.ndarray  # [K]: of each rate in its u
+    log_slope: np.ndarray  # [K]: of each rate in its γ
 
 
 @np.errstate(all="ignore")
@@ -76,29 +76,32 @@ def _problem(terms: Terms, form: str) -> _Problem:
     signal, leak = terms.signal_real + 1j * terms.signal_imag, terms.leak_real + 1j * terms.leak_imag
     outer = (leak.conj()[..., None] * leak[:, :, None]).reshape(B, K, -1)
     if form == "least":
-        weight, present = np.eye(K) / terms.rate[..., None], terms.weight / terms.rate
+        weight, present = np.eye(K) * terms.rate_weight[..., None], terms.present_rate
     else:
-        weight, present = (terms.weight / terms.rate)[:, None], np.full((B, 1), float(form == "sum"))
-    none, limits = np.zeros((B, K)), terms.reach.repeat([L, 1], 1)
-    cost = np.hstack([none, np.maximum(terms.fine, _LEAST_FINE), np.full((B, 1), -2)])
-    constant = np.hstack([-terms.noise, limits, -terms.minimum, none, present])
+        weight, present = terms.rate_weight[:, None], np.full((B, 1), float(form == "sum"))
+    none = np.zeros((B, K))
+    limits = np.hstack([terms.antenna_limit.repeat(L, 1), terms.total_limit])
+    cost = np.hstack([none, np.maximum(terms.slack_penalty, _LEAST_PENALTY), np.full((B, 1), -2)])
+    constant = np.hstack([-terms.noise, limits, -terms.sinr_min, none, present])
     linear, user = np.zeros((B, constant.shape[1], 2 * K + 1)), np.arange(K)
     minimum = K + L + 1 + user
     linear[:, user, user] = -1
     linear[:, minimum, user] = linear[:, minimum, K + user] = linear[:, minimum + K, K + user] = 1
-    return _Problem(signal, leak, outer, terms.price, terms.share, weight, cost, constant, linear)
+    return _Problem(
+        signal, leak, outer, terms.power_weight, terms.signal_share, weight, cost, constant, linear
+    )
 
 
 def _start(problem: _Problem) -> _Point:
-    """At the present SINRs, with multipliers that level the Lagrangian in u and the slacks."""
+    """At the present SINRs, with multipliers that level the Lagrangian in γ and the slacks."""
     B, K, L = problem.signal.shape
-    bounds, fine = problem.weight.shape[1], problem.cost[:, K:-1]
+    bounds, penalty = problem.weight.shape[1], problem.cost[:, K:-1]
     of_root = 1 / np.maximum(problem.constant[:, -bounds:], 1)
     of_root /= of_root.sum(1, keepdims=True)
-    of_minimum = np.minimum(fine / 2, _FIRST_PRODUCT)
+    of_minimum = np.minimum(penalty / 2, _FIRST_PRODUCT)
     of_sinr = (of_root[:, None] @ problem.weight)[:, 0] * problem.share + of_minimum
     limits = problem.constant[:, K : K + L + 1]
-    multipliers = np.hstack([of_sinr, _FIRST_PRODUCT / L / limits, of_minimum, fine - of_minimum, of_root])
+    multipliers = np.hstack([of_sinr, _FIRST_PRODUCT / L / limits, of_minimum, penalty - of_minimum, of_root])
     margins = _FIRST_PRODUCT / multipliers
     margins[:, K : K + L + 1] = limits
     variables = np.hstack([np.ones((B, K)), margins[:, -bounds - K : -bounds], np.ones((B, 1))])
@@ -115,12 +118,12 @@ def _beams(problem: _Problem, multipliers: np.ndarray, diagonal: bool) -> tuple[
     signal, leak, (B, K, L) = problem.signal, problem.leak, problem.signal.shape
     own, eye = np.eye(K), np.eye(L)
     curvature = ((1 - own) * multipliers[:, None, :K]) @ problem.leak_outer
-    curvature[..., :: L + 1] += (problem.price + multipliers[:, K:-1] + multipliers[:, -1:])[:, None]
+    curvature[..., :: L + 1] += (problem.power_weight + multipliers[:, K:-1] + multipliers[:, -1:])[:, None]
     curvature = curvature.reshape(B, K, L, L)
     if diagonal:  # column k has entry k alone
         inverse = own[..., None] * eye / curvature.diagonal(0, 2, 3)[..., None]
     else:
-        inverse = solve_linear(curvature, eye[None, None].repeat(B, 0))
+        inverse = _solve_linear(curvature, eye[None, None].repeat(B, 0))
     beams = (inverse @ (signal.conj() * multipliers[:, :K, None])[..., None])[..., 0]
 
     leaked = (beams @ leak.mT) * (1 - own)  # [B, column, user]
@@ -133,7 +136,9 @@ def _beams(problem: _Problem, multipliers: np.ndarray, diagonal: bool) -> tuple[
     if diagonal:
         slopes *= own[..., None]
     moves, slopes = (a.reshape(B, K * L, -1) for a in (inverse @ slopes, slopes))
-    rounding = (slopes @ multipliers[..., None])[..., 0] - (problem.price[:, None] * beams).reshape(B, -1)
+    rounding = (slopes @ multipliers[..., None])[..., 0] - (problem.power_weight[:, None] * beams).reshape(
+        B, -1
+    )
     return beams, values, 2 * (slopes.conj().mT @ moves).real, rounding
 
 
@@ -175,7 +180,7 @@ def _advance(point: _Point, newton: _Newton) -> _Point:
     def towards(products: np.ndarray | float, fraction: float) -> tuple[_Point, np.ndarray]:
         """The step to these products of multipliers and margins, and a length that keeps all positive."""
         sides = np.concatenate([newton.slope, products / multipliers - newton.values], 1)
-        both = solve_linear(newton.matrix, sides[..., None])[..., 0]
+        both = _solve_linear(newton.matrix, sides[..., None])[..., 0]
         step = _Point(both[:, :n], both[:, n:], (products - margins * both[:, n:]) / multipliers - margins)
         changes = step.multipliers / multipliers, step.margins / margins, newton.log_slope * both[:, :K]
         return step, 1 / np.maximum(np.concatenate(changes, 1).min(1, keepdims=True) / -fraction, 1)
@@ -188,11 +193,11 @@ def _advance(point: _Point, newton: _Newton) -> _Point:
     return _Point(*(now + length * change for now, change in zip(point, step, strict=True)))
 
 
-def solve_linear(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
+def _solve_linear(matrices: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """NaN for an item with a singular matrix, for which NumPy would refuse the whole batch."""
     try:
         return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:
         if len(matrices) == 1:
             return np.full((*matrices.shape[:-1], sides.shape[-1]), np.nan, matrices.dtype)
-        return np.concatenate([solve_linear(a[None], b[None]) for a, b in zip(matrices, sides, strict=True)])
+        return np.concatenate([_solve_linear(a[None], b[None]) for a, b in zip(matrices, sides, strict=True)])

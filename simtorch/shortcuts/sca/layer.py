@@ -1,55 +1,88 @@
-"""The problem that `terms` states, written in CVXPY and made a cvxpylayers layer."""
+"""The convex problem as a `CvxpyLayer`, solved by Clarabel."""
 
-import itertools
-import math
-from typing import Any
+import functools
+from collections.abc import Callable
 
 import cvxpy as cp
 import numpy as np
+import torch
 from cvxpylayers.torch import CvxpyLayer
+from torch import Tensor
 
-from simtorch.shortcuts.sca.solver import Solver
+from simtorch.settings.errors import InputError
 from simtorch.shortcuts.sca.terms import Terms
 
+_FEASIBLE = 1e-4  # the largest violation of a constraint, whose terms are of order 1
+# For gradients, which are less exact than the solution that they are taken at.
+_TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 
-def build(L: int, K: int, diagonal: bool, form: str) -> CvxpyLayer:
-    """Takes the `Terms` flattened into one vector, because the layer spends time on each parameter.
 
-    The cones are written out: for `sum_squares` and `log` CVXPY would add a variable and a row each.
+class Layer:
+    """It is no submodule of `SCAPrecoder`, whose `deepcopy` and `state_dict` it would break."""
+
+    def __init__(self, problem: cp.Problem) -> None:
+        if unknown := problem.param_dict.keys() - set(Terms._fields):
+            raise InputError(
+                f"The SCA step has no value for the parameter {min(unknown)}. Name it as a field of Terms."
+            )
+        self.problem = problem
+        self.layer = CvxpyLayer(problem, problem.parameters(), problem.variables())
+
+    def __call__(self, terms: Terms, threads: int, check: bool) -> Tensor:
+        """The precoders, for finite terms.
+
+        Args:
+            check: Return NaN for one that breaks a constraint. Clarabel answers an infeasible problem with
+                finite nonsense.
+        """
+        values = [getattr(terms, each.name()).clone() for each in self.problem.parameters()]
+        options = {"solve_method": "Clarabel", "max_threads": 1, "n_jobs_forward": threads}
+        differentiated = any(each.requires_grad for each in values)
+        if differentiated:
+            options |= {"mode": "dense", "n_jobs_backward": threads, **_TIGHT}
+        solution = self.layer(*values, solver_args=options)
+        named = {each.name(): found for each, found in zip(self.problem.variables(), solution, strict=True)}
+        precoder = torch.complex(named["P_real"], named["P_imag"])
+        if differentiated:
+            _differentiate_at_unit_size(precoder, values)
+        if check:
+            precoder = precoder.where(_for_each(self._feasible(values, solution), precoder), torch.nan)
+        return precoder
+
+    def _feasible(self, values: list[Tensor], solution: tuple[Tensor, ...]) -> Tensor:
+        leaves = [*self.problem.parameters(), *self.problem.variables()]
+        feasible = []
+        for item in zip(*(each.detach().numpy() for each in (*values, *solution)), strict=True):
+            for leaf, value in zip(leaves, item, strict=True):
+                leaf.project_and_assign(np.nan_to_num(value))
+            with np.errstate(all="ignore"):
+                feasible.append(
+                    all(np.max(each.violation()) <= _FEASIBLE for each in self.problem.constraints)
+                )
+        return torch.tensor(feasible)
+
+
+@functools.cache
+def layer_of(surrogate: Callable[..., cp.Problem], L: int, K: int, diagonal: bool, form: str) -> Layer:
+    return Layer(surrogate(L, K, diagonal, form))
+
+
+def _differentiate_at_unit_size(result: Tensor, inputs: list[Tensor]) -> None:
+    """The layer takes a gradient below 1e-8 for zero, so each item's is scaled on its way through.
+
+    An item that has no finite gradient gets zeros.
     """
-    shapes = [(K, L)] * 4 + [(size,) for size in (K, K, K, 1, K, K, L, 2)]
-    ends = [0, *itertools.accumulate(map(math.prod, shapes))]
-    packed = cp.Parameter(ends[-1])
-    pieces = (packed[start:end] for start, end in itertools.pairwise(ends))
-    terms = Terms(*(piece.reshape(shape, order="C") for piece, shape in zip(pieces, shapes, strict=True)))
+    size = torch.ones(len(result), dtype=torch.float64)
 
-    parts = [cp.Variable(K if diagonal else (L, K)) for _ in range(2)]
-    real, imag = (cp.multiply(np.eye(K), part[None, :]) if diagonal else part for part in parts)
-    gain, slack, nats, root, power = (cp.Variable(size) for size in (K, K, K, 1, L))
-    signal = cp.sum(cp.multiply(terms.signal_real, real.T) - cp.multiply(terms.signal_imag, imag.T), axis=1)
-    leaks = terms.leak_real @ real - terms.leak_imag @ imag, terms.leak_real @ imag + terms.leak_imag @ real
-    users, others = (index.reshape(K, K - 1) for index in np.nonzero(1 - np.eye(K)))
-    leaked = [leak[users, others].T for leak in leaks] if K > 1 else []
-    rate = terms.rate[0]
-    bounds = {
-        "sum": _squares_below([rate * root[None, :]], terms.weight @ nats + terms.rate, rate),
-        "least": 2 * rate * root <= terms.weight + nats,
-        "linear": 2 * rate * root <= terms.weight @ nats,
-    }
-    constraints = [
-        bounds[form],
-        cp.ExpCone(nats, np.ones(K), 1 + cp.multiply(terms.share, gain - 1)),
-        gain + slack >= terms.minimum,
-        slack >= 0,
-        power <= terms.reach[0],
-        cp.sum(power) <= terms.reach[1],
-        _squares_below([part[None, :] if diagonal else part.T for part in parts], power),
-        _squares_below(leaked, 2 * signal - gain - terms.noise),
-    ]
-    problem = cp.Problem(cp.Maximize(2 * root[0] - terms.price @ power - terms.fine @ slack), constraints)
-    return CvxpyLayer(problem, parameters=[packed], variables=parts, solver=Solver(diagonal, form))
+    def into(gradient: Tensor) -> Tensor:
+        size.copy_(gradient.detach().abs().flatten(1).amax(1).clamp(min=1e-150))
+        return gradient / _for_each(size, gradient)
+
+    result.register_hook(into)
+    for each in inputs:
+        if each.requires_grad:
+            each.register_hook(lambda gradient: (gradient * _for_each(size, gradient)).nan_to_num(0, 0, 0))
 
 
-def _squares_below(rows: list[cp.Expression], bound: cp.Expression, factor: Any = 1) -> cp.Constraint:
-    """The squares in each column of the stacked `rows` sum to at most `factor` times its `bound`."""
-    return cp.SOC((bound + factor) / 2, cp.vstack([(bound[None, :] - factor) / 2, *rows]))
+def _for_each(values: Tensor, like: Tensor) -> Tensor:
+    return values.reshape(-1, *[1] * (like.ndim - 1))

@@ -1,6 +1,7 @@
 """The paper's SCA precoder step, as a differentiable module."""
 
 import math
+import warnings
 from typing import Any
 
 import torch
@@ -14,13 +15,13 @@ from simtorch.physics.scenario import Scenario
 from simtorch.settings.errors import InputError
 from simtorch.shortcuts.chains import has_choice, power_scale, prune
 from simtorch.shortcuts.sca.slopes import slopes
-from simtorch.shortcuts.sca.surrogate import Terms, solve, surrogate
+from simtorch.shortcuts.sca.solver import is_edited, solve
+from simtorch.shortcuts.sca.terms import Terms
 
-_FINE = (
-    100.0  # for a shortfall as large as the minimum SINR, in units of the objective; it keeps the QoS exact
-)
-_LARGEST_TERM = 1e4  # fines and minima are capped here: larger ones cost the solver its accuracy
+_SLACK_PENALTY = 100.0  # of a shortfall as large as the minimum SINR, over the objective; the QoS stays exact
+_LARGEST_TERM = 1e4  # penalties, minima and limits are capped here: larger ones cost the solver its accuracy
 _FAINTEST = 1e-6  # a user below this share of the summed SINRs is expanded as if at it
+_WEAKER = (0.1, 0.01)  # amplitudes at which to expand again, where an added constraint is out of reach
 _FORMS = {"ee": "sum", "se": "sum", "min_rate": "least", "power": "linear", "custom": "linear"}
 
 
@@ -30,17 +31,16 @@ class SCAPrecoder(nn.Module):
     The result is within the power limits, and never ranks below the precoder that came in (scaled into
     them). Where the minimum SINRs are out of reach, it lowers their summed shortfall. It aims at them with
     their margin. A row of zeros stays so. An objective of the user's own is linearised in the rates and the
-    consumption, and a power model in the antennas' powers.
+    consumption, and a power model in the antennas' powers. The scenario's `sca_backend` names the solver.
 
     Args:
-        threads: For the conic solver, which runs on the CPU.
+        threads: For the solver, which runs on the CPU.
     """
 
     def __init__(self, scenario: Scenario, *, threads: int = 1) -> None:
         super().__init__()
         if scenario.F > 1:
             raise InputError("SCAPrecoder cannot honour subcarriers above 1. Use simtorch.optimize.")
-        # The cvxpylayers layer is looked up at each call: as a submodule it breaks deepcopy and state_dict.
         self.scenario, self.threads = scenario.with_margin, threads
 
     def forward(
@@ -77,6 +77,8 @@ class SCAPrecoder(nn.Module):
         current = best = scenario.power.limit(precoder)
         last = scenario.measure(effective, best, phases).ranking_key.detach()
         key, moving = last.clone(), torch.arange(len(best), device=best.device)
+        if is_edited():  # the precoder that came in may break a constraint that was added
+            key.fill_(-torch.inf)
         for _ in range(iterations):
             if not len(moving):
                 break
@@ -109,6 +111,25 @@ class SCAPrecoder(nn.Module):
 
     def step(self, effective: Tensor, precoder: Tensor, select: bool, phases: Any = None) -> Tensor:
         """The solution [B, L, K] of the convex problem at `precoder`, whether or not it is better."""
+        solution = self._solution(effective, precoder, select, phases)
+        if is_edited():  # the tangents hold near the precoder alone, and further from a weak one
+            for amplitude in _WEAKER:
+                if not (failed := solution.isnan().any((1, 2), keepdim=True)).any():
+                    break
+                solution = self._solution(effective, amplitude * precoder, select, phases).where(
+                    failed, solution
+                )
+            if solution.isnan().any():
+                warnings.warn(
+                    "The SCA step found no precoder that meets the constraints of its convex problem, and "
+                    "keeps the one that it had. Loosen the constraint that was added, or give it a slack.",
+                    stacklevel=1,
+                )
+        sound = solution.isfinite().all((1, 2), keepdim=True)
+        return self.scenario.power.limit(torch.where(sound, solution, precoder))
+
+    def _solution(self, effective: Tensor, precoder: Tensor, select: bool, phases: Any) -> Tensor:
+        """NaN for an item that has none."""
         scenario, K = self.scenario, self.scenario.K
         unit_w = antenna_power(precoder).sum(-1).detach().clamp(min=1e-30)[:, None, None]
         free = (antenna_power(precoder) > 0).unsqueeze(-1)
@@ -118,11 +139,9 @@ class SCAPrecoder(nn.Module):
         else:
             channel = effective * free.mT
         terms = self._terms(channel, effective, precoder, unit_w[:, 0], select, phases)
-        layer = surrogate(channel.shape[-1], K, scenario.diagonal, _FORMS[scenario.objective])
-        solution = torch.complex(*solve(layer, Terms(*(term.cpu() for term in terms)), self.threads))
-        solution = solution.to(precoder.device).reshape(len(precoder), -1, K) * unit_w.sqrt() * free
-        sound = solution.isfinite().all((1, 2), keepdim=True)
-        return scenario.power.limit(torch.where(sound, solution, precoder))
+        terms, form = Terms(*(term.double().cpu() for term in terms)), _FORMS[scenario.objective]
+        solution = solve(terms, scenario.diagonal, form, scenario.sca_backend, self.threads)
+        return solution.to(precoder.device).reshape(len(precoder), -1, K) * unit_w.sqrt() * free
 
     def prune(self, precoder: Tensor) -> Tensor:
         """Sets the rows below the RF threshold to zero, but for the K strongest."""
@@ -160,28 +179,26 @@ class SCAPrecoder(nn.Module):
             effective,
             precoder,
         )
-        weight, rate, per_watt = slopes(metrics, torch.log1p(sinr))
-        minimum = sinr.new_tensor(scenario.sinr_min) / sinr
-        fine = (
-            _FINE * sinr / summed.clamp(max=max(scenario.sinr_min))
-            if scenario.has_qos
-            else torch.zeros_like(sinr)
-        )
+        nats = torch.log1p(sinr)
+        rate_weight, per_watt = slopes(metrics, nats)
+        slack_penalty = torch.zeros_like(sinr)
+        if scenario.has_qos:
+            slack_penalty = _SLACK_PENALTY * sinr / summed.clamp(max=max(scenario.sinr_min))
         return Terms(
             signal_real=aligned.real,
             signal_imag=aligned.imag,
             leak_real=leak.real,
             leak_imag=leak.imag,
             noise=1 / noise,
-            share=sinr / (1 + sinr),
-            weight=weight,
-            rate=rate,
-            minimum=minimum.clamp(max=_LARGEST_TERM),
-            fine=fine.clamp(max=_LARGEST_TERM),
-            price=self._watts(metrics, select) * per_watt * unit_w,
-            reach=(unit_w.new_tensor([power.antenna_limit_w, power.total_limit_w]) / unit_w).clamp(
-                max=_LARGEST_TERM
-            ),
+            signal_share=sinr / (1 + sinr),
+            rate_weight=rate_weight,
+            present_rate=rate_weight * nats,
+            sinr_min=(sinr.new_tensor(scenario.sinr_min) / sinr).clamp(max=_LARGEST_TERM),
+            slack_penalty=slack_penalty.clamp(max=_LARGEST_TERM),
+            power_weight=self._watts(metrics, select) * per_watt * unit_w,
+            antenna_limit=(power.antenna_limit_w / unit_w).clamp(max=_LARGEST_TERM),
+            total_limit=(power.total_limit_w / unit_w).clamp(max=_LARGEST_TERM),
+            unit_w=unit_w,
         )
 
     def _watts(self, metrics: Metrics, select: bool) -> Tensor:

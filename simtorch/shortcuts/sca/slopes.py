@@ -11,24 +11,25 @@ from simtorch.physics.objectives import Metrics
 _LEAST_WEIGHT = 1e-9  # a rate that counted for nothing would leave its variable unbounded
 
 
-def slopes(metrics: Metrics, nats: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The `weight` [B, K] and the `rate` [B, 1] of the terms, and the relative cost [B, 1] of a watt.
+def slopes(metrics: Metrics, nats: Tensor) -> tuple[Tensor, Tensor]:
+    """Relative to the objective, the worth [B, K] of a nat for each user, and the cost [B, 1] of a watt.
 
     Args:
         nats: [B, K], the rates at which the step is expanded.
     """
-    scenario, name, one = metrics.scenario, metrics.scenario.objective, torch.ones_like(nats[:, :1])
+    scenario, name = metrics.scenario, metrics.scenario.objective
+    no_cost = torch.zeros_like(nats[:, :1])
     if name == "min_rate":
-        return nats, nats.amin(-1, keepdim=True), 0 * one
+        return (1 / nats.amin(-1, keepdim=True)).expand_as(nats), no_cost
     if name == "power":
-        return torch.full_like(nats, _LEAST_WEIGHT), one, 1 / metrics.avoidable_w.clamp(min=1e-300)[:, None]
+        return torch.full_like(nats, _LEAST_WEIGHT), 1 / metrics.avoidable_w.clamp(min=1e-300)[:, None]
     if name == "custom":
         weight, per_watt = _of_own(metrics)
-        return weight.clamp(min=_LEAST_WEIGHT), one, per_watt
+        return weight.clamp(min=_LEAST_WEIGHT), per_watt
     weight = nats.new_tensor(scenario.weights or (1,) * scenario.K)
     weight = (weight / weight.max()).clamp(min=_LEAST_WEIGHT).expand_as(nats)
-    per_watt = 1 / metrics.consumed_w.unsqueeze(-1) if name == "ee" else 0 * one
-    return weight, (weight * nats).sum(-1, keepdim=True), per_watt
+    per_watt = 1 / metrics.consumed_w.unsqueeze(-1) if name == "ee" else no_cost
+    return weight / (weight * nats).sum(-1, keepdim=True), per_watt
 
 
 @torch.enable_grad()

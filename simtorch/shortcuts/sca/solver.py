@@ -1,83 +1,89 @@
-"""What the SCA layer calls to solve a batch and to differentiate it.
-
-`interior` solves the items together. `conic` solves any that it leaves, and gives the gradients.
-"""
+"""Solving a batch of the SCA step's convex problems, by the fast solver or through the CVXPY layer."""
 
 import functools
+import hashlib
 import math
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from pathlib import Path
 
 import numpy as np
 import torch
-from cvxpylayers.interfaces.base import SolverInterface
 from threadpoolctl import ThreadpoolController
 from torch import Tensor
 
-from simtorch.shortcuts.sca.conic import ConeProgram
-from simtorch.shortcuts.sca.interior import optimum
+from simtorch.shortcuts.sca import interior, surrogate
 from simtorch.shortcuts.sca.terms import Terms
 
+# The digest of the surrogate.py that the tests show `interior` to solve. Renew it only together with that.
+_FAST_SOLVES = "b2fbdcbc12ebf13c"
 _LEAST_SHARE = 32  # items that repay a thread
 _MOST_ENTRIES = 2**18  # in the Jacobians of the items that are solved together; it bounds the memory
 _libraries = functools.cache(ThreadpoolController)
 
 
-class Solver(SolverInterface):
-    """It keeps nothing from one call to the next. The layer's `solver_args` are `terms` and `threads`."""
+def solve(terms: Terms, diagonal: bool, form: str, backend: str, threads: int) -> Tensor:
+    """The precoders [B, L, K], or [B, K] if diagonal. NaN for an item without a solution.
 
-    canon_solver = "CLARABEL"
-
-    def __init__(self, diagonal: bool, form: str) -> None:
-        self.diagonal, self.form = diagonal, form
-
-    def setup(self, ctx: Any) -> None:
-        self.program = ConeProgram(ctx)
-        self.real, self.imag = (variable.primal for variable in ctx.var_recover)
-
-    def solve_torch_batch(
-        self, P: None, q: Tensor, A: Tensor, dims: Any, solver_args: dict[str, Any], needs_grad: bool
-    ) -> tuple[Tensor, Tensor, Any]:
-        terms, threads = solver_args["terms"], solver_args["threads"]
-        costs, entries = q.detach().numpy()[:, :-1], A.detach().numpy()
-        B, K, L = terms.signal_real.shape
-        primal = np.full(costs.shape, np.nan)
-
-        def solve(items: np.ndarray) -> None:
-            found = optimum(Terms(*(term[items] for term in terms)), self.diagonal, self.form)
-            found = found.diagonal(0, 1, 2) if self.diagonal else found.mT.reshape(len(items), -1)
-            primal[items, self.real], primal[items, self.imag] = found.real, found.imag
-            for item in items[np.isnan(found).any(1)]:
-                primal[item] = self.program.solve(costs[item], entries[item])[0]
-
-        sound = np.flatnonzero(np.isfinite(costs).all(1) & np.isfinite(entries).all(1))
-        shares = max(min(threads, B // _LEAST_SHARE), math.ceil(B * K * L * (K + L) / _MOST_ENTRIES))
-        _each(solve, [items for items in np.array_split(sound, shares) if len(items)], threads)
-        return torch.from_numpy(primal), q.new_zeros(B, 0), (costs, entries, sound, threads)
-
-    def derivative_torch_batch(
-        self, dprimal: Tensor, ddual: Tensor, saved_state: Any
-    ) -> tuple[None, Tensor, Tensor]:
-        """An item that has no finite gradient gets zeros."""
-        costs, entries, sound, threads = saved_state
-        dcosts, dentries = np.zeros((len(costs), costs.shape[1] + 1)), np.zeros(entries.shape)
-        slopes = dprimal.numpy()
-
-        def differentiate(item: int) -> None:
-            found = self.program.adjoint(costs[item], entries[item], slopes[item])
-            if all(np.isfinite(part).all() for part in found):
-                dcosts[item, :-1], dentries[item] = found
-
-        _each(differentiate, [item for item in sound if slopes[item].any()], threads)
-        return None, torch.from_numpy(dcosts), torch.from_numpy(dentries)
-
-
-def _each(work: Callable[[Any], None], tasks: Sequence[Any], threads: int) -> None:
+    An item's result depends on its own terms alone. The layer takes all that the fast solver cannot: an
+    edited problem, gradients, and the items on which it does not converge.
+    """
+    (B, K, L), edited = terms.signal_real.shape, is_edited()
+    found = torch.full((B, K) if diagonal else (B, L, K), torch.nan, dtype=torch.complex128)
+    left = torch.cat([term.flatten(1) for term in terms], 1).isfinite().all(1).nonzero()[:, 0]
+    differentiated = torch.is_grad_enabled() and any(term.requires_grad for term in terms)
     with _libraries().limit(limits=1, user_api="blas"):  # its own threads would change the rounding
-        if min(threads, len(tasks)) > 1:
-            with ThreadPoolExecutor(threads) as pool:
-                list(pool.map(work, tasks))
-        else:
-            for task in tasks:
-                work(task)
+        if len(left) and backend == "fast" and not (edited or differentiated):
+            found[left] = _fast(terms.pick(left), diagonal, form, threads)
+            left = left[found[left].flatten(1).isnan().any(1)]
+        if len(left):
+            from simtorch.shortcuts.sca.layer import layer_of  # CVXPY is slow to import
+
+            layer = layer_of(surrogate.surrogate, L, K, diagonal, form)
+            found[left] = layer(terms.pick(left), threads, check=edited)
+    return found
+
+
+def is_edited() -> bool:
+    """Whether the convex problem may be another than the fast solver's.
+
+    Its text decides. Solutions on trial data could not, since a further constraint may be slack on them.
+    """
+    return _is_edited(surrogate.surrogate)
+
+
+@functools.cache
+def _is_edited(function: Callable) -> bool:
+    if digest(function) == _FAST_SOLVES:
+        return False
+    warnings.warn(
+        "The SCA step's convex problem has been edited, so it is solved as with sca_backend=cvxpy. "
+        "A constraint added there binds that step alone, and not a search's other steps.",
+        stacklevel=1,
+    )
+    return True
+
+
+def digest(function: Callable) -> str | None:
+    """Of the file that defines it, so a function that is put in its place has another."""
+    try:
+        text = Path(function.__code__.co_filename).read_text("utf-8")
+    except (AttributeError, OSError):
+        return None
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _fast(terms: Terms, diagonal: bool, form: str, threads: int) -> Tensor:
+    B, K, L = terms.signal_real.shape
+    arrays = Terms(*(term.detach().contiguous().numpy() for term in terms))
+    count = max(min(threads, B // _LEAST_SHARE), math.ceil(B * K * L * (K + L) / _MOST_ENTRIES))
+    shares = [arrays.pick(items) for items in np.array_split(np.arange(B), min(count, B))]
+    optimum = functools.partial(interior.optimum, diagonal=diagonal, form=form)
+    if min(threads, len(shares)) > 1:
+        with ThreadPoolExecutor(threads) as pool:
+            parts = list(pool.map(optimum, shares))
+    else:
+        parts = list(map(optimum, shares))
+    found = torch.from_numpy(np.concatenate(parts))
+    return found.diagonal(0, 1, 2) if diagonal else found

@@ -16,7 +16,7 @@ _OF_CHANNELS = (
 )
 _OF_SEARCH = (
     *("method", "engine", "device", "starts", "rounds", "steps", "tolerance", "learning_rate"),
-    *("pga_step", "pga_decay", "sdp_backend", "rf_epsilon_w", "batch_size", "threads"),
+    *("pga_step", "pga_decay", "sca_backend", "sdp_backend", "rf_epsilon_w", "batch_size", "threads"),
 )
 
 

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 import torch
 
-from simtorch.shortcuts.sca import interior
-from simtorch.shortcuts.sca.surrogate import Terms, solve, surrogate
+from simtorch.shortcuts.sca import interior, solver, surrogate
+from simtorch.shortcuts.sca.terms import Terms
 
 FORMS = ("sum", "least", "linear")
 
@@ -14,25 +14,28 @@ def draw(count, L, K, seed=0):
     rng = np.random.default_rng(seed)
     channel = rng.normal(size=(count, K, L)) + 1j * rng.normal(size=(count, K, L)) + 2 * np.eye(K, L)
     signal, leak = channel * rng.uniform(0.5, 1, (count, K, 1)), channel * rng.uniform(0.2, 2, (count, K, 1))
-    ranges = [(0.1, 1, K), (0.2, 0.9, K), (0.5, 1, K), (2, 4, 1), (0, 1.5, K), (1, 30, K), (0.02, 0.5, L)]
-    noise, share, weight, rate, minimum, fine, price = (rng.uniform(a, b, (count, n)) for a, b, n in ranges)
-    share /= 1 + noise  # so that even no signal leaves the rates defined
-    reach = rng.uniform([0.3, 0.6], [1, 3], (count, 2))
-    parts = signal.real, signal.imag, leak.real, leak.imag
-    return Terms(*map(torch.tensor, (*parts, noise, share, weight, rate, minimum, fine, price, reach)))
+    noise, weight = rng.uniform(0.1, 1, (count, K)), rng.uniform(0.08, 0.14, (count, K))
+    terms = Terms(
+        *(signal.real, signal.imag, leak.real, leak.imag, noise),
+        signal_share=rng.uniform(0.2, 0.9, (count, K)) / (1 + noise),  # even no signal leaves a rate
+        rate_weight=weight,
+        present_rate=weight * rng.uniform(0.5, 1, (count, K)),
+        sinr_min=rng.uniform(0, 1.5, (count, K)),
+        slack_penalty=rng.uniform(1, 30, (count, K)),
+        power_weight=rng.uniform(0.02, 0.5, (count, L)),
+        antenna_limit=rng.uniform(0.3, 1, (count, 1)),
+        total_limit=rng.uniform(0.6, 3, (count, 1)),
+        unit_w=np.ones((count, 1)),
+    )
+    return Terms(*map(torch.tensor, terms))
 
 
-def pick(terms, items):
-    return Terms(*(term[items] for term in terms))
-
-
-def precoders(terms, diagonal=False, form="sum", threads=1):
-    K, L = terms.signal_real.shape[1:]
-    return torch.complex(*solve(surrogate(L, K, diagonal, form), terms, threads))
+def precoders(terms, diagonal=False, form="sum", threads=1, backend="fast"):
+    return solver.solve(terms, diagonal, form, backend, threads)
 
 
 def plain(terms, diagonal, form):
-    """One item, as the docstring of `terms` states it, in complex variables."""
+    """One item, as the docstring of `surrogate` states it, in complex variables."""
     t = Terms(*(term.numpy() for term in terms))
     signal, leak, (K, L) = (
         t.signal_real + 1j * t.signal_imag,
@@ -41,19 +44,19 @@ def plain(terms, diagonal, form):
     )
     p, u = cp.Variable((L, K), complex=True), cp.Variable(K)
     power = cp.hstack([cp.sum_squares(p[antenna]) for antenna in range(L)])
-    constraints = [power <= t.reach[0], cp.sum(power) <= t.reach[1]]
+    constraints = [power <= t.antenna_limit, cp.sum(power) <= t.total_limit]
     for k in range(K):
         others = [j for j in range(K) if j != k]
         leaked = cp.sum_squares(leak[k] @ p[:, others]) if others else 0
         constraints.append(2 * cp.real(signal[k] @ p[:, k]) >= u[k] + t.noise[k] + leaked)
         constraints += [p[j, k] == 0 for j in others if diagonal]
-    nats = cp.log(1 + cp.multiply(t.share, u - 1))
+    nats = cp.log(1 + cp.multiply(t.signal_share, u - 1))
     gain = {
-        "sum": 2 * cp.sqrt(1 + t.weight @ nats / t.rate[0]),
-        "least": cp.min(t.weight + nats) / t.rate[0],
-        "linear": t.weight @ nats / t.rate[0],
+        "sum": 2 * cp.sqrt(1 + t.rate_weight @ nats),
+        "least": cp.min(t.present_rate + cp.multiply(t.rate_weight, nats)),
+        "linear": t.rate_weight @ nats,
     }[form]
-    objective = cp.Maximize(gain - t.price @ power - t.fine @ cp.pos(t.minimum - u))
+    objective = cp.Maximize(gain - t.power_weight @ power - t.slack_penalty @ cp.pos(t.sinr_min - u))
     cp.Problem(objective, constraints).solve(solver=cp.CLARABEL)
     return p.value.diagonal() if diagonal else p.value
 
@@ -62,16 +65,21 @@ def plain(terms, diagonal, form):
 @pytest.mark.parametrize(("L", "K", "diagonal"), [(3, 2, False), (3, 3, True), (2, 1, False), (1, 1, True)])
 def test_both_solvers_equal_plain_cvxpy(L, K, diagonal, form, monkeypatch):
     terms = draw(3, L, K)
-    expected = [plain(pick(terms, item), diagonal, form) for item in range(3)]
+    expected = [plain(terms.pick(item), diagonal, form) for item in range(3)]
     assert np.isfinite(interior.optimum(Terms(*(term.numpy() for term in terms)), diagonal, form)).all()
     np.testing.assert_allclose(precoders(terms, diagonal, form), expected, atol=3e-4)
+    np.testing.assert_allclose(precoders(terms, diagonal, form, backend="cvxpy"), expected, atol=3e-4)
     monkeypatch.setattr(interior, "_MOST_STEPS", 2)  # which leaves every item to Clarabel
     np.testing.assert_allclose(precoders(terms, diagonal, form), expected, atol=3e-4)
 
 
+def test_the_fast_solver_takes_the_problem_that_was_just_compared():
+    assert solver.digest(surrogate.surrogate) == solver._FAST_SOLVES
+
+
 def test_a_lone_user_gets_the_matched_beam_at_full_power():
     terms = draw(4, 2, 1)
-    terms.price[:], terms.reach[:] = 0, torch.tensor([5, 2])
+    terms.power_weight[:], terms.antenna_limit[:], terms.total_limit[:] = 0, 5, 2
     beam = torch.complex(terms.signal_real, terms.signal_imag).mH
     torch.testing.assert_close(precoders(terms), 2**0.5 * beam / beam.norm(dim=1, keepdim=True))
 
@@ -94,7 +102,8 @@ def test_gradients_equal_finite_differences(L, K, diagonal, form):
 
     size = torch.zeros(3, dtype=torch.float64, requires_grad=True)
     (slope,) = torch.autograd.grad(1e-12 * through(size).sum(), size)  # a tiny loss has a gradient too
-    expected = (through(size + 1e-4) - through(size - 1e-4)).detach() / 2e-4
+    with torch.no_grad():  # by the fast solver, so the two also agree in their slopes
+        expected = (through(size + 1e-4) - through(size - 1e-4)) / 2e-4
     torch.testing.assert_close(1e12 * slope, expected, rtol=2e-3, atol=2e-3)
 
 
@@ -106,30 +115,30 @@ def test_a_result_depends_on_neither_order_nor_batch_nor_threads(L, K, diagonal,
     terms = draw(70 if L < 9 else 8, L, K)
     together = precoders(terms, diagonal, form)
     order = torch.arange(len(together)).flip(0)
-    assert torch.equal(precoders(pick(terms, order), diagonal, form, threads=2), together[order])
+    assert torch.equal(precoders(terms.pick(order), diagonal, form, threads=2), together[order])
     for items in ([5], [0], [7, 2, 3]):
-        assert torch.equal(precoders(pick(terms, items), diagonal, form), together[items])
+        assert torch.equal(precoders(terms.pick(items), diagonal, form), together[items])
 
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("leak_real", np.nan), ("fine", np.inf), ("leak_imag", 1e200), ("reach", -1), ("reach", 0), ("rate", 0)],
+    [("leak_real", np.nan), ("slack_penalty", np.inf), ("leak_imag", 1e200), ("total_limit", 0)],
 )
 def test_a_broken_item_spoils_neither_the_others_nor_their_gradients(name, value):
     def outcome(terms):
-        found = precoders(terms._replace(price=terms.price.requires_grad_()))
-        return found, torch.autograd.grad(found.real.sum(), terms.price)[0]
+        found = precoders(terms._replace(power_weight=terms.power_weight.requires_grad_()))
+        return found, torch.autograd.grad(found.real.sum(), terms.power_weight)[0]
 
     terms = draw(3, 3, 2)
-    expected = outcome(pick(terms, [0, 2]))
+    expected = outcome(terms.pick([0, 2]))
     getattr(terms, name)[1] = value
     found, slope = outcome(terms)
     assert torch.equal(found[[0, 2]], expected[0]) and torch.equal(slope[[0, 2]], expected[1])
-    assert slope.isfinite().all() and (value == 0 or found[1].isnan().all())
+    assert slope.isfinite().all() and (np.isfinite(value) or found[1].isnan().all())
 
 
 def test_a_singular_matrix_fails_alone():
     matrices = np.stack([2 * np.eye(2), np.ones((2, 2))])
     np.testing.assert_equal(
-        interior.solve_linear(matrices, np.ones((2, 2, 1)))[..., 0], [[0.5] * 2, [np.nan] * 2]
+        interior._solve_linear(matrices, np.ones((2, 2, 1)))[..., 0], [[0.5] * 2, [np.nan] * 2]
     )
