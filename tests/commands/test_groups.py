@@ -186,6 +186,7 @@ def test_a_run_resumes_with_its_folder_and_opens_without(planned, refused):
     assert simtorch.load("run", front_end="fronts.py:Cheap").scenario.front_end.surface_w(settings) == 0.125
 
 
+@pytest.mark.slow
 def test_a_point_is_known_by_the_configs_and_the_code_that_it_uses(planned):
     def mark(**files):
         write({name.replace("__", "/").replace("_", "."): text for name, text in files.items()})
@@ -209,6 +210,17 @@ def test_a_users_study_method_and_front_end_reach_the_workers(launcher):
     stored = [run_folder.read_finished(folder)[1] for folder in Path("two/points").iterdir()]
     assert {result.settings.steps for result in stored if result.settings.front_end == "sim"} == {3}
     assert [np.allclose(one.consumed_parts_w[:, 1], 0.125) for one in stored].count(True) == 1
+
+
+@pytest.mark.slow
+def test_advice_tells_a_users_stack_from_an_array(in_process, capsys):
+    write({"mine/front_end/tall.yaml": "defaults: [sim]"})
+    words = [*MINE, *TINY, "study=layers", "M=1", "method=quick", "engine=torch", "out=study"]
+    evaluate.main([*words, "front_end=tall,cheap"])
+    printed = capsys.readouterr().out
+    assert "Build M=1 layer" in printed and "A cheap array of N=4" in printed
+    evaluate.main([*words, "front_end=sim,tall"])
+    assert capsys.readouterr().out.count("Build M=1 layer") == 2
 
 
 def test_a_copy_of_our_configs_changes_nothing(planned):

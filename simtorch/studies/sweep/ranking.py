@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from simtorch.studies.arrays import ARRAYS
 from simtorch.studies.outcomes import Outcome, grouped, swept_keys
 from simtorch.studies.reporting.measure import Measure
 
@@ -72,13 +71,15 @@ class Choice:
 
 
 def choose(outcomes: Sequence[Outcome]) -> list[Choice]:
-    others = [key for key in swept_keys(outcomes) if key not in (*SIZES, "front_end")]
+    stacks = {one.result.settings.front_end for one in outcomes if one.result.settings.reads("M")}
+    chosen = SIZES if len(stacks) > 1 else (*SIZES, "front_end")  # each kind of stack is a case of its own
+    others = [key for key in swept_keys(outcomes) if key not in chosen]
     choices = []
     for group in grouped(outcomes, others).values():
         kinds: dict[str, list[Outcome]] = {}
         for outcome in _best_first(list({one.folder or one: one for one in group}.values())):
             kinds.setdefault(outcome.result.settings.front_end, []).append(outcome)
-        own = kinds.pop(min(kinds, key=lambda kind: kind in ARRAYS))  # the stacks, or else the best array
+        own = kinds.pop(min(kinds, key=lambda kind: kind not in stacks))  # the stacks, or the best array
         choices.append(Choice(group[0].at(others), own, [kinds[kind][0] for kind in sorted(kinds)[::-1]]))
     return choices
 
