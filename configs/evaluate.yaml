@@ -19,6 +19,7 @@ shifter:
 # is modelled as lossless, so a very large one would stand for a feed network that no phased array is granted.
 min: {M: 1, N: null, aperture_cm: null, feed_gap_wl: 0.5, gap_wl: 0.5, antenna_pitch_wl: null, antenna_side: 1, thickness_wl: null}
 max: {M: 10, N: 1024, aperture_cm: null, feed_gap_wl: 20, gap_wl: 20, antenna_pitch_wl: null, antenna_side: 4, thickness_wl: null}
+sector_deg: null # study=atlas spreads users with a line of sight over this angle
 launcher: local
 workers: null
 slurm:

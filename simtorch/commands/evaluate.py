@@ -43,9 +43,11 @@ With one of these, the run's phases are scored on a coupled stack instead, besid
   s_parameters=PATH           A field solver's scattering matrices
 
 A study takes the keys of train.py. Several values, as in M=2,3,4 or 'M=range(1,6)', sweep a key.
-  study=null                  verdict, design, {", ".join(STUDIES)}, or paper"""
+  study=null                  atlas, verdict, design, {", ".join(STUDIES)}, or paper"""
 
 _DESIGN = """
+study=atlas maps which front end wins, for any loss, consumption or link, in atlas.html. Several values of
+K, channel and phase_bits become its menus. sector_deg=120 spreads users with a line of sight over an arc.
 study=verdict sets the best stack beside both arrays, in rows that add published parts, pilots and coupling.
 study=design searches M, N, both gaps, and the antennas' size, layout and pitch. One value pins a key or
 the thickness_wl, several are chosen among, and these bound it:"""

@@ -21,6 +21,7 @@ from simtorch.settings.rules import check_given
 from simtorch.settings.schema import LIST_KEYS, is_setting
 from simtorch.storage import names
 from simtorch.studies.arrays import Shifter
+from simtorch.studies.atlas.request import SECTOR, AtlasRequest
 from simtorch.studies.design.request import DESIGN_KEYS, Request
 from simtorch.studies.sweep.plan import PAPER, plan
 from simtorch.studies.verdict.rows import Rows
@@ -41,6 +42,11 @@ def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     swept = {key: list(value) for key, value in settings.items() if _is_sweep(key, value)}
     fixed = {key: value for key, value in settings.items() if key not in swept}
     check_given(settings)
+    if values["study"] == "atlas":
+        _atlas(values, AtlasRequest.of(fixed, swept, defaults, given), launch)
+        return
+    if given.get(SECTOR) is not None:
+        raise InputError(f"{SECTOR} has no effect without study=atlas. Give user_positions_m instead.")
     if values["study"] == "design":
         _design(values, Request.of(fixed, swept, defaults, given), launch)
         return
@@ -96,6 +102,21 @@ def _design(values: dict[str, Any], request: Request, launch: Launch) -> None:
         print(study.split.source)
     with _running("design", out, launch) as launcher:
         print(f"\n{publish(out, study.run(launcher))}")
+
+
+def _atlas(values: dict[str, Any], request: AtlasRequest, launch: Launch) -> None:
+    out = names.report_folder(values["out"], "atlas")
+
+    from simtorch.studies.atlas.report import publish
+    from simtorch.studies.atlas.study import AtlasStudy
+
+    study = AtlasStudy(request, out, values["refresh"])
+    for source in dict.fromkeys(one.split.source for one in study.plans if one.split.source):
+        print(source)
+    with _running("atlas", out, launch) as launcher:
+        scenes = study.run(launcher)
+        if not launcher.failures:  # a missing curve could hand the win to another front end
+            print(f"\n{publish(out, request, scenes, _published())}")
 
 
 def _verdict(values: dict[str, Any], rows: Rows, launch: Launch) -> None:

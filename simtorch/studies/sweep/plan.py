@@ -144,9 +144,8 @@ def _of_both_models(settings: Settings) -> list[str]:
 def _study(name: str, own: own_configs.OwnConfigs) -> Study:
     """The user's before ours."""
     if name not in (known := tuple(dict.fromkeys([*STUDIES, *own.names("study")]))):
-        raise InputError(
-            f"study={shown(name)} is not valid: give one of verdict, design, {', '.join(known)}, paper."
-        )
+        names = ", ".join(["atlas", "verdict", "design", *known, "paper"])
+        raise InputError(f"study={shown(name)} is not valid: give one of {names}.")
     study = configs.described(Study, "study", name, own, name=name)
     if not study.grid or not all(isinstance(values, list) for values in study.grid.values()):
         raise InputError(f"study/{name}.yaml: grid is not valid. Give a list for each key, as M: [1, 2].")
