@@ -47,11 +47,16 @@ class Transmitter(MixedModule):
         That is with the nearest phases that the hardware has, whose gradient passes straight through the
         rounding. With `precoder=diagonal`, each stream leaves from its own antenna alone.
         """
-        scenario = self.scenario
-        phases = scenario.phase_set.rounded(self.stack.phases)
-        built = phases if self.phase_errors is None else phases + self.phase_errors
+        scenario, channels, free = self.scenario, torch.as_tensor(channels), self.stack.phases
+        phases = scenario.phase_set.rounded(free)
+        errors = 0 if self.phase_errors is None else self.phase_errors
+        effective = self.stack(channels, phases + errors)
+        if scenario.phase_set.gaps and free.requires_grad:
+            # The stack's slope at a state says little of the next state. That between them trains far better.
+            smooth = self.stack(channels, free + errors)
+            effective = effective.detach() + (smooth - smooth.detach())
         precoder = _diagonal(self.precoder, bool(scenario.bands)) if scenario.diagonal else self.precoder
-        return scenario.measure(self.stack(torch.as_tensor(channels), built), precoder, phases)
+        return scenario.measure(effective, precoder, phases)
 
     @classmethod
     def of(

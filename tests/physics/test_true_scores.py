@@ -22,7 +22,7 @@ def with_more(extra_w):
     return type("Own", (PowerModel,), {"forward": forward})
 
 
-def test_forward_has_the_value_and_the_gradient_of_the_rounded_phases():
+def test_forward_has_the_value_of_the_rounded_phases_and_on_them_their_gradient():
     channels, transmitter = (
         draw_channels(**SIZES, samples=2),
         Transmitter(make_scenario(**SIZES, phase_bits=1)),
@@ -34,7 +34,8 @@ def test_forward_has_the_value_and_the_gradient_of_the_rounded_phases():
     )
     found, expected = transmitter(channels).ee, rounded(channels).ee
     torch.testing.assert_close(found, expected)
-    (found + expected).sum().backward()
+    transmitter.stack.set_phases(rounded.stack.phases)
+    (transmitter(channels).ee + expected).sum().backward()
     torch.testing.assert_close(transmitter.stack.layers[0].phases.grad, rounded.stack.layers[0].phases.grad)
 
 
