@@ -29,7 +29,11 @@ def axis_keys(kind: type[Problem]) -> dict[str, str]:
     return _merged(kind, "axis_keys")
 
 
-def _merged(kind: type[Problem], name: str) -> dict[str, str]:
+def without(kind: type[Problem]) -> dict[str, Any]:
+    return _merged(kind, "without")
+
+
+def _merged(kind: type[Problem], name: str) -> dict[str, Any]:
     return {key: value for each in kind.__mro__[::-1] for key, value in vars(each).get(name, {}).items()}
 
 

@@ -34,12 +34,15 @@ class Problem(MixedModule):
             are refused without it. A subclass adds to those of its parents.
         axis_keys: For other letters, the key that holds that axis's length. A file's arrays then set it.
         ignores, refuses: Settings that have no effect on it, and those that it cannot honour.
+        without: For a key, the value that switches its feature off. A comparison adds that scheme as the
+            baseline `without_KEY`. A subclass adds to those of its parents.
     """
 
     axes: ClassVar[dict[str, str]] = {"channels": "SKN"}
     axis_keys: ClassVar[dict[str, str]] = {}
     ignores: ClassVar[tuple[str, ...]] = ()
     refuses: ClassVar[tuple[str, ...]] = ()
+    without: ClassVar[dict[str, Any]] = {}
     forward: Callable[..., dict[str, Any]]
 
     def __init__(self, scenario: Scenario, batch: int) -> None:

@@ -1,6 +1,6 @@
 """Rate-splitting multiple access: the downlink with a stream that every user decodes."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
@@ -20,6 +20,8 @@ class RateSplitting(Problem):
     Args:
         common_stream: False gives the scheme without it, to compare with.
     """
+
+    without: ClassVar = {"common_stream": False}
 
     def __init__(self, scenario: Scenario, batch: int, common_stream: bool = True) -> None:
         super().__init__(scenario, batch)

@@ -27,6 +27,7 @@ class Secrecy(Downlink):
 
     axes: ClassVar = {"channels": "SKN", "eavesdropper_channels": "SEN"}
     axis_keys: ClassVar = {"E": "eavesdroppers"}
+    without: ClassVar = {"noise_streams": 0}
 
     def __init__(
         self, scenario: Scenario, batch: int, eavesdroppers: int = 2, noise_streams: int = 1, **keys: Any

@@ -39,7 +39,8 @@ class Sensing(Downlink):
     ) -> None:
         super().__init__(scenario, batch, **keys)
         self.least_eirp_w = watts(eirp_dbm)
-        self.register_buffer("towards_targets", self.steering(_directions(targets_deg)))
+        self.targets_deg = _directions(targets_deg)
+        self.register_buffer("towards_targets", self.steering(self.targets_deg))
 
     def forward(self, channels: Tensor, **arrays: Tensor) -> dict[str, Any]:
         outputs = super().forward(channels, **arrays)

@@ -105,10 +105,19 @@ class Job:
 
     @functools.cached_property
     @torch.no_grad()
+    def trial(self) -> Score:
+        """Of one random design, which shows what the problem is made of and what it returns."""
+        first = {name: array[:1] for name, array in self.true_arrays.items()}
+        return Score(self.builder.build(1).eval(), first)
+
+    @property
     def own_objective(self) -> bool:
         """Whether the problem's `forward` returns an objective of its own."""
-        first = {name: array[:1] for name, array in self.true_arrays.items()}
-        return self.settings.general and "objective" in Score(self.builder.build(1).eval(), first).outputs
+        return self.settings.general and "objective" in self.trial.outputs
+
+    @property
+    def has_ee(self) -> bool:
+        return not self.settings.general or self.trial.has_rates
 
     def first(self, count: int) -> "Job":
         """With its first realisations alone. The settings stay as they are."""
