@@ -1,6 +1,6 @@
 kind: digital
 
-# The paper's Digital-Pre: random phases, and the SCA precoder.
+# The paper's Digital-Pre, also named random_phases: the phases stay as drawn, with the SCA precoder.
 solver: simtorch.methods.alternating.Digital
 budget: {starts: 1, rounds: 100}
 refuses:

@@ -81,7 +81,7 @@ class _Trial:
         precoder = design.link(effective[:, None].to(engine.device), explicit=True).precoder[:, 0].cpu()
         scenario = self.pilots.scenario.with_pilots(share(self.settings, first + second))
         reached = scenario.measure(self.links.channels @ front.actual, scenario.power.limit(precoder), phases)
-        # The least power knows no price of time.
+        # The least power does not count the time that the pilots take.
         return float((reached.ee if scenario.objective == "power" else reached.objective).mean())
 
     def _designed(self, first: int) -> tuple[Posterior, Candidates, Tensor, Built]:

@@ -51,7 +51,7 @@ def descend(whole: Loss, steps: int, hold_phases: bool, free_power: bool) -> Ten
 
 
 def _metric(loss: Loss, hold_phases: bool, free_power: bool) -> Tensor:
-    """A guess at the inverse curvature. Meta-atoms in the dark get longer steps, and weak signals shorter."""
+    """A guess at the inverse curvature. Weakly illuminated meta-atoms step further, weak signals less."""
     variables = as_rows([loss.candidates.variables], loss.candidates.shape[0])
     metric = torch.ones_like(variables)
     if free_power:  # the variables' squares sum to 49 N at the usual power

@@ -39,7 +39,7 @@ def _measured(job: Job, result: Result) -> tuple[str, list[str]]:
         return "", stronger
     arrays = result.channels, result.phases, result.precoder
     channels, phases, precoder = (torch.tensor(each[:_MEASURED]) for each in arrays)
-    hold_phases = settings.method == "digital" or settings.csi == "statistical"
+    hold_phases = settings.search.kind == "digital" or settings.csi == "statistical"
     gains_db = needed_gain_db(job.scenario, channels, phases, precoder, hold_phases)
     typical_db, most_db = float(gains_db.median()), float(gains_db.max())
 
@@ -74,7 +74,7 @@ def _measured(job: Job, result: Result) -> tuple[str, list[str]]:
 def _of_the_run(settings: Settings, result: Result) -> list[str]:
     """The remedies that follow from the keys alone."""
     remedies = []
-    if settings.method == "digital":
+    if settings.search.kind == "digital":
         remedies.append("a method that designs the phases")
     if result.phase_errors is not None:
         remedies.append("a smaller phase_error_deg")

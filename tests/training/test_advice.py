@@ -4,8 +4,8 @@ import pytest
 import torch
 
 from simtorch import make_scenario, optimize
-from simtorch.runs.job import prepare
 from simtorch.runs.needed_gain import needed_gain_db
+from simtorch.runs.preparing import prepare
 from simtorch.training.advice import advice
 
 SMALL = {"M": 1, "N": 16, "K": 2, "L": 2, "samples": 2, "starts": 4, "rounds": 4, "link_gain_db": -20}
@@ -35,7 +35,7 @@ def test_a_lone_user_needs_what_its_matched_beam_lacks(keys):
         {"phase_bits": 1},
         {"precoder": "diagonal"},
         {"subcarriers": 2},
-        {"method": "digital"},
+        {"method": "random_phases"},
         {"front_end": "digital_array", "N": 4},
     ],
 )
@@ -45,6 +45,12 @@ def test_the_stated_gain_serves_everyone_and_much_less_does_not(keys):
     assert optimize(**keys | {"link_gain_db": gain_db}).feasible.all()
     spare_db = 15 if "subcarriers" in keys else 6  # it asks the minimum of each sub-band, even a faded one
     assert not optimize(**keys | {"link_gain_db": gain_db - spare_db}).feasible.all()
+
+
+def test_both_names_of_the_random_phases_get_the_same_advice():
+    told = advice_for(**SMALL | {"method": "random_phases"})
+    assert "a method that designs the phases" in told
+    assert told == advice_for(**SMALL | {"method": "digital"})
 
 
 @pytest.mark.parametrize("apart_m", [0, 0.001])

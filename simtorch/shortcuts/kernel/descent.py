@@ -55,7 +55,7 @@ def _objective(model: Model, work: Workspace, goal: Goal, item: Item, moved: boo
 
 @compiled
 def _precondition(model: Model, sway: np.ndarray, metric: np.ndarray) -> float:
-    """Meta-atoms in the dark get longer steps: a phase curves about as much as the waves that pass it.
+    """Weakly illuminated meta-atoms step further: a phase curves about as much as the waves that pass it.
 
     Returns the factor that makes the metric a guess at the inverse curvature.
     """

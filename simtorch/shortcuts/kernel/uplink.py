@@ -1,4 +1,4 @@
-"""The SINRs with the precoder eliminated, as in `precoding.duality`: B = diag(√q) H and E = (I + B B^H)⁻¹.
+"""The SINRs with the precoder eliminated, as in `shortcuts.duality`: B = diag(√q) H and E = (I + B B^H)⁻¹.
 
 `Link.wide` holds B, `Link.tall` its adjoint and `Link.square` E.
 """
