@@ -22,10 +22,11 @@ JOBS = (
     f"simtorch-train {TINY} method=joint subcarriers=2 reflection_db=-15 engine=torch rounds=1 out=band",
     f"simtorch-train {TINY} method=sdp rounds=2 out=sdp",
     "simtorch-train method=joint data.path=joint/results.mat M=2 out=file",
+    f"simtorch-train {TINY} method=joint problem=secrecy steps=5 out=problem",
     "simtorch-evaluate run=joint rounds=2 out=comparison",
     f"simtorch-evaluate {TINY} study=layers M=1,2 method=joint workers=1 out=study",
 )
-READERS = ("tests/channels/files", "tests/devices")  # these tests reach h5py and scikit-rf, and no job does
+READERS = ("tests/formats",)  # these tests reach h5py and scikit-rf, and no job does
 
 
 def lowest_versions() -> dict[str, str]:

@@ -9,6 +9,8 @@ import torch
 
 from simtorch.channels import fading, own_gain
 from simtorch.formats.channels import ChannelFile, check_channels, gain_warning
+from simtorch.formats.channels.checks import check_own_axes, usual_shape
+from simtorch.formats.channels.own_axes import USUAL_AXES, shape_text, without_one_band
 from simtorch.physics.coupled.scattering import Scattering
 from simtorch.settings import effects
 from simtorch.settings.errors import InputError
@@ -21,15 +23,19 @@ _HELD_OUT = 5  # with csi=statistical, one given realisation in this many is for
 
 
 def with_channels(
-    settings: Settings, channels: Any, read: Callable[..., ChannelFile]
+    settings: Settings, channels: Any, read: Callable[..., ChannelFile], axes: str
 ) -> tuple[Settings, np.ndarray | None, ChannelFile | None]:
-    """The resolved settings, the channels unless they are to be drawn, and the file that they came from."""
+    """The resolved settings, the channels unless they are to be drawn, and the file that they came from.
+
+    Args:
+        axes: Those that the problem's channels have.
+    """
     if channels is not None:
         check_not_drawn(settings)
         if settings.data.path is not None:
             raise InputError(f"data.path={settings.data.path} and an array are both given. Leave one out.")
-        channels = _as_array(channels)
-        return _resolved_for(settings, channels), channels, None
+        channels, letters = _as_array(channels, axes)
+        return _resolved_for(settings, channels, letters), channels, None
     if settings.data.path is None:
         return resolve(settings), None, None
     sizes = {key: getattr(settings, key) for key in ("K", "N", "Nx", "Ny", "subcarriers")}
@@ -44,7 +50,7 @@ def with_channels(
             ) from None
         raise
     with file.explained():
-        return _resolved_for(settings, file.channels), file.channels, file
+        return _resolved_for(settings, file.channels, file.axes), file.channels, file
 
 
 def realisations(
@@ -76,27 +82,33 @@ def channel_warnings(settings: Settings, given: np.ndarray | None) -> list[str]:
     return [*filter(None, (doubt, band_fault(settings))), *idle]
 
 
-def _resolved_for(settings: Settings, channels: np.ndarray) -> Settings:
+def _resolved_for(settings: Settings, channels: np.ndarray, letters: str) -> Settings:
     if settings.csi == "statistical":
         settings = settings.replace({"samples": _held_out(settings, len(channels))})
-    return resolve(settings, channels.shape)
+    return resolve(settings, usual_shape(letters, channels.shape))
 
 
-def _as_array(channels: Any) -> np.ndarray:
+def _as_array(channels: Any, axes: str) -> tuple[np.ndarray, str]:
+    """With the letters of its axes."""
+    remedy = _SHAPES if axes in USUAL_AXES else f"Give {shape_text(axes, {})}."
     if isinstance(channels, torch.Tensor):
         channels = channels.detach().cpu().to(torch.complex128).resolve_conj().numpy()
     try:
         array = np.ascontiguousarray(channels, dtype=complex)
     except (TypeError, ValueError):
-        raise InputError(f"channels are not an array of numbers. {_SHAPES}") from None
-    if array.ndim not in (2, 3, 4):
-        raise InputError(f"channels have the shape {array.shape}. {_SHAPES}")
-    if array.ndim == 2:
-        array = array[None]
-    elif array.ndim == 4 and array.shape[1] == 1:
-        array = array[:, 0]
-    check_channels(array, "channels")
-    return array
+        raise InputError(f"channels are not an array of numbers. {remedy}") from None
+    if axes in USUAL_AXES:
+        axes = "SFKN"
+        array = array[None] if array.ndim == 2 else array
+    letters = axes if array.ndim == len(axes) else axes.replace("F", "")
+    if array.ndim != len(letters):
+        raise InputError(f"channels have the shape {array.shape}. {remedy}")
+    array, letters = without_one_band(array, letters)
+    if axes in USUAL_AXES:
+        check_channels(array, "channels")
+    else:
+        check_own_axes(array, letters, "channels")
+    return array, letters
 
 
 def _held_out(settings: Settings, count: int) -> int:

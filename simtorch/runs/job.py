@@ -12,13 +12,13 @@ from torch import Tensor
 
 from simtorch.channels.estimate import estimate
 from simtorch.formats.atoms.response import AtomResponse
+from simtorch.formats.named_arrays import is_channel
 from simtorch.physics.coupled.scattering import Scattering
 from simtorch.physics.scenario import Scenario
 from simtorch.problems import declared
 from simtorch.problems.builder import Builder
 from simtorch.problems.score import Score
 from simtorch.runs import preflight, probe
-from simtorch.runs.problem_arrays import is_channel
 from simtorch.runs.problem_choice import by_built_in_name, check_problem_keys, problem_class
 from simtorch.runs.result import Result
 from simtorch.settings import user_code

@@ -11,7 +11,8 @@ from simtorch.channels import fading
 from simtorch.channels.supply import channel_warnings, realisations
 from simtorch.formats.atoms import read_atom
 from simtorch.formats.atoms.response import AtomResponse
-from simtorch.formats.channels import ChannelFile, read_channels
+from simtorch.formats.channels import ChannelFile
+from simtorch.formats.named_arrays import is_channel, read_arrays
 from simtorch.runs import coupling, preflight, problem_arrays, problem_choice
 from simtorch.runs.job import Job, scenario_of
 from simtorch.runs.power_warnings import power_warnings
@@ -26,9 +27,7 @@ from simtorch.shortcuts.engine_choice import wants_kernel
 _EDITED = "Downlink.forward differs from the paper's problem, as after an edit to it"
 
 
-def prepare(
-    settings: Settings, channels: Any = None, read: Callable[..., ChannelFile] = read_channels
-) -> Job:
+def prepare(settings: Settings, channels: Any = None, read: Callable[..., ChannelFile] = read_arrays) -> Job:
     """Reads or draws the arrays, unless they are given: one NumPy or torch array, or several by name.
 
     Args:
@@ -91,7 +90,7 @@ def _with_realisations(job: Job, given: Mapping[str, np.ndarray] | None) -> Job:
     job.builder.build(1).check_sizes()
     found = given or problem_arrays.drawn(settings, job.builder, job.scattering)
     arrays = {name: array[: settings.samples] for name, array in found.items()}
-    for name in filter(problem_arrays.is_channel, arrays):
+    for name in filter(is_channel, arrays):
         if settings.data.at_face and job.scattering is not None:
             arrays[name] = fading.at_face(arrays[name], settings, job.scattering)
         arrays[name] = gain * arrays[name]

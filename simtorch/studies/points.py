@@ -10,7 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simtorch.formats.channels import ChannelFile, read_channels
+from simtorch.formats.channels import ChannelFile
+from simtorch.formats.named_arrays import read_arrays
 from simtorch.runs.job import Job, changed_code
 from simtorch.runs.preparing import prepare
 from simtorch.runs.probe import Probes, alike
@@ -60,7 +61,7 @@ class Site:
 
     def __init__(self, out: Path, refresh: bool = False) -> None:
         self.out, self.refresh = out, refresh
-        self.read = functools.lru_cache(maxsize=1)(read_channels)
+        self.read = functools.lru_cache(maxsize=1)(read_arrays)
         self._taken: dict[Path, tuple[Probes, dict[str, str]]] = {}
 
     def point(self, values: dict[str, Any], settings: Settings, skip: int = 0) -> Point:
@@ -161,7 +162,7 @@ def finish(point: Point, threads: int) -> None:
     with exclusive(point.folder, wait=True):
         if load(point) is not None:
             return
-        job = prepare(point.settings.replace({"threads": threads}), read=_skipping(read_channels, point.skip))
+        job = prepare(point.settings.replace({"threads": threads}), read=_skipping(read_arrays, point.skip))
         if job.outdated or fingerprint(job) != point.fingerprint or not alike(job.probes, point.probes):
             unseeded = ", or its code draws random numbers without a seed" * bool(job.code)
             raise InputError(f"a file that it reads has changed since the study began{unseeded}")
@@ -182,7 +183,6 @@ def _stored(folder: Path) -> tuple[Job, Result] | None:
 
 def _skipping(read: Callable[..., ChannelFile], skip: int) -> Callable[..., ChannelFile]:
     def later(data: DataSettings, *, samples: int, **sizes: Any) -> ChannelFile:
-        file = read(data, samples=skip + samples, **sizes)
-        return dataclasses.replace(file, channels=file.channels[skip:])
+        return read(data, samples=skip + samples, **sizes).after(skip)
 
     return later if skip else read

@@ -73,18 +73,24 @@ def as_pool(array: Stored, given: GivenSizes) -> str:
     return f" {pool_advice(orders, given.K)}" if orders else ""
 
 
+def fitted_lengths(array: Stored, letters: str) -> tuple[int, ...] | None:
+    """A length for each letter, if the array has that many axes but for those of length 1."""
+    lengths = array.shape
+    if len(lengths) > len(letters):
+        lengths = tuple(length for length in lengths if length != 1)
+    elif array.from_matlab and "N" in letters[: len(lengths)]:
+        lengths += (1,) * (len(letters) - len(lengths))
+    return lengths if len(lengths) == len(letters) else None
+
+
 def stated_axes(array: Stored, letters: str) -> Axes:
     """The axes that `data.axes` states. Axes of length 1 may go without a letter."""
     if array.axes and letters in ("UN", "SUN"):
         return Axes("SUN", array.shape)
     if array.axes not in (None, letters):
         raise InputError(f"data.axes={letters} does not apply: a long table names its axes. Leave it out.")
-    lengths = array.shape
-    if len(lengths) > len(letters):
-        lengths = tuple(length for length in lengths if length != 1)
-    elif array.from_matlab and "N" in letters[: len(lengths)]:
-        lengths += (1,) * (len(letters) - len(lengths))
-    if len(lengths) != len(letters):
+    lengths = fitted_lengths(array, letters)
+    if lengths is None:
         raise InputError(f"data.axes={letters} does not fit {array}. Give a letter for each of its axes.")
     if "C" in letters and (array.is_complex or lengths[letters.index("C")] != 2):
         raise InputError(f"data.axes={letters} does not fit {array}: C is a real array's axis of length 2.")

@@ -25,6 +25,12 @@ def check_channels(channels: np.ndarray, source: str) -> None:
         raise InputError(f"{source}: {fault}")
 
 
+def usual_shape(letters: str, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """S, F, K and N, which are 1 where the letter is missing."""
+    lengths = dict(zip(letters, shape, strict=True))
+    return tuple(lengths.get(letter, 1) for letter in "SFKN")
+
+
 def shape_fault(shape: tuple[int, ...]) -> str | None:
     """What is wrong with channels of this shape, if anything."""
     if len(shape) not in (3, 4):
@@ -64,6 +70,23 @@ def value_fault(channels: np.ndarray) -> str | None:
             f"can reach that user. Leave out the user or {whole}."
         )
     return None
+
+
+def check_own_axes(channels: np.ndarray, letters: str, source: str) -> None:
+    """As `check_channels`, for any axes. One access point or antenna may miss a user, but not all."""
+    if fault := shape_fault(usual_shape(letters, channels.shape)):
+        raise InputError(f"{source}: with the axes {letters}, {fault}")
+    check_finite(channels, f"{source}: the value")
+    if "K" in letters:
+        users = np.moveaxis(channels, letters.index("K"), 1)
+        check_channels(users.any(axis=tuple(range(2, users.ndim)))[..., None], source)
+
+
+def check_finite(values: np.ndarray, what: str) -> None:
+    bad = ~np.isfinite(values)
+    if bad.any():
+        place = list(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+        raise InputError(f"{what} at {place} (counted from 0) is NaN or infinite. Correct it.")
 
 
 def mean_gain_db(channels: np.ndarray) -> float:

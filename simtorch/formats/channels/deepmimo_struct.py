@@ -20,7 +20,9 @@ def with_struct_keys(arrays: list[Stored], data: DataSettings) -> DataSettings:
     if data.key is None and len(users) == 1:  # beside it stand the channels between base stations
         data = dataclasses.replace(data, key=users[0].name)
     if data.fft_size is None and any(array.stacked for array in users):
-        totals = {array.read().item() for array in arrays if _is_named(array, "num_OFDM") and array.size == 1}
+        totals = {
+            int(array.read().item()) for array in arrays if _is_named(array, "num_OFDM") and array.size == 1
+        }
         if len(totals) == 1:
             data = dataclasses.replace(data, fft_size=totals.pop())
     return data
@@ -40,7 +42,7 @@ def with_lone_users(array: Stored, arrays: list[Stored]) -> Stored:
     )
 
 
-def struct_shape(array: Stored, data: DataSettings, given: GivenSizes) -> tuple[int, ...]:
+def struct_shape(array: Stored, data: DataSettings, given: GivenSizes, all_antennas: bool) -> tuple[int, ...]:
     """Base stations, users, rx antennas, tx antennas and subcarriers, of a stack of users' channels."""
     outer, own = array.shape[: array.stacked], array.shape[array.stacked :]
     if not array.is_complex or len(outer) > 2 or len(own) not in (2, 3):
@@ -48,11 +50,14 @@ def struct_shape(array: Stored, data: DataSettings, given: GivenSizes) -> tuple[
             "data.axes=deepmimo takes a cell of users, each with a complex array of rx antenna, tx antenna, "
             f"subcarrier, which {array} is not. Name the users of one base station with data.key."
         )
-    if len(own) == 2 and own[0] > 1 and data.rx_antenna is None:  # the first version has no rx axis
-        if own[1] > 1 and own[0] != (given.N or (given.Nx or 0) * (given.Ny or 0)):
+    N = given.N or (given.Nx or 0) * (given.Ny or 0)
+    has_antennas = data.rx_antenna is not None or (all_antennas and own[1] == N)
+    if len(own) == 2 and own[0] > 1 and not has_antennas:  # the first version has no rx axis
+        if own[1] > 1 and own[0] != N:
+            remedy = f"N={own[1]}" if all_antennas else "data.rx_antenna"
             raise InputError(
                 f"each user in {array} has a matrix. If it is elements by subcarriers, as in DeepMIMO 1, "
-                f"give N={own[0]}; if it is the user's antennas by elements, give data.rx_antenna."
+                f"give N={own[0]}; if it is the user's antennas by elements, give {remedy}."
             )
         own = (1, *own)
     return (*(1, *outer)[-2:], *(*own, 1)[:3])

@@ -70,6 +70,8 @@ class Hdf5Arrays:
             items = [self._walk("", self._file[ref], False) if ref else [] for ref in np.ravel(dataset[()])]
             return with_stacks(name, dataset.shape[::-1], items, first=1)
         matlab_class = np.asarray(dataset.attrs.get("MATLAB_class", "")).astype(str).item()
+        if matlab_class == "logical":
+            return numeric(name, dataset.shape[::-1], np.dtype(bool), lambda: dataset[...].T != 0, True)
         if matlab_class and not matlab_class.startswith(_MATLAB_NUMBERS):
             return []
         if matlab_class or from_octave:

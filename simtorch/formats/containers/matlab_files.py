@@ -1,5 +1,6 @@
 """MATLAB files up to v7, through SciPy. Those of v7.3 are HDF5."""
 
+import functools
 import math
 import struct
 import warnings
@@ -22,18 +23,30 @@ _PEEK_BYTES = 1024  # enough for a variable's flags and shape, packed or not
 
 def matlab_arrays(path: Path) -> list[Stored]:
     """The numeric arrays of a workspace, those in structs and cells included."""
+    check_unpacked(_unpacked_bytes(path))
+    arrays = []
+    for name, value in _workspace(path).items():
+        if name.startswith("__"):
+            continue
+        if type(value) is np.ndarray and value.dtype.kind in "iu":
+            load = functools.partial(_in_own_class, path, name)
+            arrays += numeric(name, value.shape, value.dtype, load, from_matlab=True)
+        else:
+            arrays += _walk(name, value)
+    return arrays
+
+
+def _workspace(path: Path, **options: Any) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    check_unpacked(_unpacked_bytes(path))
     with path.open("rb") as stream, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about strings, tables and other objects, which are passed over
-        workspace = loadmat(stream)
-    return [
-        array
-        for name, value in workspace.items()
-        if not name.startswith("__")
-        for array in _walk(name, value)
-    ]
+        return loadmat(stream, **options)
+
+
+def _in_own_class(path: Path, name: str) -> np.ndarray:
+    """MATLAB stores logicals and whole doubles as integers. `mat_dtype` would spoil complex variables."""
+    return _workspace(path, variable_names=[name], mat_dtype=True)[name]
 
 
 def _walk(name: str, value: Any) -> list[Stored]:

@@ -73,7 +73,9 @@ def _stack(name: str, grid: Sequence[int], arrays: list[Stored]) -> Stored:
 
     is_complex = any(array.is_complex for array in arrays)
     stacked = len(leading) + model.stacked
-    return Stored(name, leading + model.shape, is_complex, load, model.from_matlab, stacked)
+    return Stored(
+        name, leading + model.shape, is_complex, load, model.from_matlab, stacked, is_boolean=model.is_boolean
+    )
 
 
 def _partners(name: str) -> Iterator[tuple[str, str]]:

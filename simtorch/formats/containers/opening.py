@@ -32,11 +32,12 @@ def naming(source: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_arrays(path: str, read_table: TableReader) -> Iterator[list[Stored]]:
+def open_arrays(path: str, read_table: TableReader, booleans: bool = False) -> Iterator[list[Stored]]:
     """The numeric arrays of a file, which can be read while the context lasts. Text goes to `read_table`."""
     try:
         with ExitStack() as resources:
-            yield with_parts_joined(_arrays(Path(path).expanduser(), read_table, resources))
+            arrays = _arrays(Path(path).expanduser(), read_table, resources)
+            yield with_parts_joined([array for array in arrays if booleans or not array.is_boolean])
     except InputError:
         raise
     except FileNotFoundError:

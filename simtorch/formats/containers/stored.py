@@ -24,6 +24,7 @@ class Stored:
     stacked: int = 0  # how many of the first axes count the equal arrays of cells or lists
     in_stack: bool = False  # one of those arrays
     axes: str | None = None  # where the file itself names them
+    is_boolean: bool = False
 
     def __str__(self) -> str:
         return f"{self.name or 'the array'} [{' x '.join(map(str, self.shape))}]"
@@ -45,9 +46,11 @@ def numeric(
     load: Callable[[], np.ndarray],
     from_matlab: bool = False,
 ) -> list[Stored]:
-    """The array, if it holds numbers or records of a real and an imaginary part; otherwise nothing."""
-    if dtype.kind in "iufc":
-        return [Stored(name, tuple(shape), dtype.kind == "c", load, from_matlab)]
+    """The array, if it holds numbers, booleans or records of a real and an imaginary part."""
+    if dtype.kind in "biufc":
+        return [
+            Stored(name, tuple(shape), dtype.kind == "c", load, from_matlab, is_boolean=dtype.kind == "b")
+        ]
     fields = {field.lower(): field for field in dtype.names or () if dtype[field].kind in "iuf"}
     parts = next(([fields[part] for part in pair] for pair in _PART_FIELDS if set(pair) == set(fields)), None)
     if parts is None:

@@ -32,12 +32,18 @@ def _walk(name: str, value: object) -> list[Stored]:
         return [array for key, item in value.items() for array in _walk(child(name, key), item)]
     if isinstance(value, list | tuple):
         return with_stacks(name, [len(value)], [_walk("", item) for item in value], first=0)
-    if isinstance(value, torch.Tensor) and value.dtype != torch.bool:
-        return [Stored(name, tuple(value.shape), value.is_complex(), lambda: _values(value))]
+    if isinstance(value, torch.Tensor):
+        is_boolean = value.dtype == torch.bool
+        return [
+            Stored(
+                name, tuple(value.shape), value.is_complex(), lambda: _values(value), is_boolean=is_boolean
+            )
+        ]
     return []
 
 
 def _values(tensor: torch.Tensor) -> np.ndarray:
-    # NumPy has no type for bfloat16 or complex32.
-    wide = torch.complex128 if tensor.is_complex() else torch.float64
-    return tensor.detach().to_dense().to(wide).numpy(force=True)
+    values = tensor.detach().to_dense()
+    if values.is_complex() or values.is_floating_point():  # NumPy has no type for bfloat16 or complex32
+        values = values.to(torch.complex128 if values.is_complex() else torch.float64)
+    return values.numpy(force=True)
