@@ -227,7 +227,7 @@ def test_menus_and_a_sector(here, in_process, undrawn):
         *("problem=mine.py:Own", "stack=mine.py:Own", "power_model=mine.py:Own", "Pstates_mw=[0,1]"),
         *("user_weights=[1,2,1,1]", "user_sinr_min_db=[1,2,1,1]", "sinr_margin_db=2", "Pidle_w=3"),
         *("loss_db=1,2", "seed=1,2", "sector_deg=90", "sector_deg=wide channel=los", "max.aperture_cm=-1"),
-        "K=4 L=3",
+        *("K=4 L=3", "problem=uplink", "problem=sensing problem.eirp_dbm=30"),
     ],
 )
 def test_what_the_curves_cannot_answer_is_refused_by_name(here, refused, words):

@@ -159,6 +159,8 @@ def test_with_pilots_every_front_end_is_solved_at_each_coherence(undrawn, monkey
         ("max.aperture_cm=3 Nx=8", "max.aperture_cm"),
         ("max.aperture_cm=3 N=16", "no effect beside N"),
         ("aperture_cm=3 max.N=16", "both set the size"),
+        ("problem=uplink", "cannot honour problem=uplink"),
+        ("problem=cell_free N=49", "cannot honour problem=cell_free"),
         ("study=layers max.M=3", "without study=design"),
     ],
 )

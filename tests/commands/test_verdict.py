@@ -114,6 +114,7 @@ def test_it_resumes_to_the_same_table(study):
         ("loss_db=0,1", "one value of loss_db"),
         ("pilot_dbm=0,1", "one value of pilot_dbm"),
         ("N=50", "N=50"),
+        ("problem=secrecy", "cannot honour problem=secrecy"),
     ],
 )
 def test_bad_input_gets_a_short_message_and_no_folder(here, refused, arguments, named):

@@ -17,7 +17,7 @@ from simtorch.settings.rules import check_choices
 from simtorch.settings.schema import COUPLED, DEFAULT_K, Settings
 from simtorch.studies.arrays import NETWORK_KEYS, Shifter, in_place_of
 from simtorch.studies.atlas.knobs import APERTURE, SLIDERS, knobs_of
-from simtorch.studies.design.request import BOUNDED, Request
+from simtorch.studies.design.request import BOUNDED, Request, check_problem
 
 SECTOR = "sector_deg"
 _MENUS = ("K", "channel", "phase_bits")
@@ -27,7 +27,6 @@ _BOUNDS = {"max.M": 4, "max.antenna_side": 2}
 _ANSWERED = {"Pidle_w", *(slider.setting for slider in SLIDERS if slider.key != APERTURE)}
 _NO_SCALING = "its loss is more than a factor on the received power"
 _REFUSED = {
-    "problem": "its curves are the downlink's",
     "front_end": "it draws all three. Name a phased array's part as shifter=, not hardware=",
     "objective": "it draws the EE",
     "user_weights": "it draws the EE",
@@ -129,6 +128,7 @@ def _check_swept(swept: Mapping[str, list[Any]]) -> None:
 
 
 def _check_answerable(stack: Settings, fixed: Mapping[str, Any]) -> None:
+    check_problem(stack)
     changed = stack.changed()
     reasons = {key: reason for key, reason in _REFUSED.items() if key in changed}
     if stack.propagation in COUPLED:

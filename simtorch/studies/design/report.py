@@ -23,7 +23,7 @@ from simtorch.studies.reporting.sentences import warned
 from simtorch.studies.reporting.tables import Table, as_text, outage, write_csv
 
 _TITLE = "What should I build?"
-_OF_COHERENCE = "The best of each front end, as the channel holds for longer"
+_OF_COHERENCE = "The best of each front end, against the coherence time"
 _OF_ELEMENTS = ("phase_bits", "loss_db", "Pmeta_dbm", "Pstates_mw", "splitter_loss_db", "element_gain_db")
 _FORMAT_VERSION = 1  # of best.json
 
@@ -77,7 +77,7 @@ def publish(out: Path, found: Recommendation) -> str:
     ]
     printed = [
         [_TITLE, as_text(table), *notes],
-        *[[_OF_COHERENCE, as_text(by_coherence)]] * bool(found.coherences),
+        [_OF_COHERENCE, as_text(by_coherence)] if found.coherences else [],
         [f"Report: {page.write(out, _TITLE, pieces)}"],
         [*found.lines, *warned(found.warnings)],
         told,
@@ -99,9 +99,9 @@ def _table(found: Recommendation) -> Table:
         antennas = f"{geometry.antenna_side} × {geometry.antenna_side} cells"
         if "antenna_layout" in values:
             antennas += f", {geometry.antenna_layout} of {geometry.antenna_pitch_wl:g} λ"
-        lengths = [f"{geometry.first_gap_wl:.3g}", f"{geometry.gap_wl:.3g}" * (geometry.M > 1)]
+        lengths = [f"{geometry.first_gap_wl:.3g}", f"{geometry.gap_wl:.3g}" if geometry.M > 1 else ""]
         added = measure.text(measure.difference(one.result, before.result), "+") if before else ""
-        name = f"M={geometry.M}" + " (best)" * (one is found.best)
+        name = f"M={geometry.M} (best)" if one is found.best else f"M={geometry.M}"
         table.append(
             [name, str(geometry.N), *lengths, antennas, f"{geometry.thickness_wl:.3g}", *_scores(one, added)]
         )

@@ -94,7 +94,17 @@ def check_swept(keys: Iterable[str]) -> None:
         raise InputError(f"This study takes one value of {key}. Run it once for each, or use study=layers.")
 
 
+def check_problem(settings: Settings) -> None:
+    """The searches over sizes and gaps know the downlink's channels, and its rules for both arrays."""
+    if settings.problem != "downlink":
+        raise InputError(
+            f"This study is for problem=downlink, and cannot honour problem={shown(settings.problem)}. "
+            "Sweep M, N and front_end with study=layers instead."
+        )
+
+
 def _check(base: Settings) -> None:
+    check_problem(base)
     if not base.reads("M"):
         raise InputError(
             "study=design searches stacks, and adds both arrays itself. Leave front_end out, and name a "

@@ -66,17 +66,21 @@ def doubts(best: Outcome, winner: Candidate, space: Space, split: Split) -> list
 
 def ideal_antennas(winner: Candidate) -> list[str]:
     side = winner.antenna_side
+    if side == 1:
+        return []
     return [
-        f"Each antenna lights its {side} × {side} cells evenly and without loss, which favours the stack. "
-        "antenna_side=1 holds the antennas to points."
-    ] * (side > 1)
+        f"Each antenna is a uniform, lossless aperture of {side} × {side} cells, which favours the stack. "
+        "antenna_side=1 gives point antennas."
+    ]
 
 
 def margin(settings: Settings, given: Collection[str]) -> list[str]:
+    if not settings.sinr_margin_db or "sinr_margin_db" in given:
+        return []
     return [
         f"Every front end is designed for {settings.sinr_margin_db:g} dB above the minimum SINR, which the "
         "errors of an estimate or of the phases would otherwise make it miss (sinr_margin_db)."
-    ] * bool(settings.sinr_margin_db and "sinr_margin_db" not in given)
+    ]
 
 
 def outage_doubts(standings: Iterable[Standing]) -> list[str]:
@@ -89,7 +93,7 @@ def outage_doubts(standings: Iterable[Standing]) -> list[str]:
         for array in standing.arrays.values():
             ahead, behind = sorted((standing.stack, array), key=lambda one: -measure.mean(one.result).mean)
             if measure.raw(behind.result).mean() > measure.raw(ahead.result).mean():
-                where = f"at {settings.coherence_symbols:,} symbols, " * (settings.csi == "pilots")
+                where = f"at {settings.coherence_symbols:,} symbols, " if settings.csi == "pilots" else ""
                 loser, winner = (one.result.settings.front.label for one in (behind, ahead))
                 found.append(
                     f"{where}the {loser} is behind the {winner} only by its outage of "
@@ -116,12 +120,12 @@ def of_coherence(found: Mapping[int, Standing], turns: Sequence[CoherenceBreakEv
         pairs = [(one.stack.result, one.arrays[kind].result) for one in found.values() if kind in one.arrays]
         wins, losses = (sum(measure.beats(*pair[::way]) for pair in pairs) for way in (1, -1))
         fares = f"leads at {wins}" if wins else f"is behind at {losses}" if losses else "leads at none"
-        level = ", and is level within the interval at the rest" * (wins + losses < len(pairs))
+        level = ", and is level within the interval at the rest" if wins + losses < len(pairs) else ""
         slow, fast = (speed_km_h(settings, end(found)) for end in (max, min))
         lines.append(
             f"Against the {settings.front.label} there is no break-even point from {min(found):,} to "
             f"{max(found):,} symbols ({fast:.3g} to {slow:.3g} km/h): the stack {fares} of {len(pairs)} "
-            f"coherences{level}."
+            f"coherence times{level}."
         )
     return lines
 
