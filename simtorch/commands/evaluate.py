@@ -33,9 +33,10 @@ usage: python evaluate.py [key=value ...]
 
 A comparison:
   run=null                    The run folder: the newest in runs/, or else a default run
-  baselines=[sdp,pga,wave,digital]    Any methods, phased_array and digital_array
+  baselines=[sdp,pga,wave,digital]    Any methods (digital is random_phases), phased_array and digital_array.
+                              Another problem has random_phases, both arrays, and without_KEY for its features
   samples=null                Compare on the first ones only
-  stack, objective, power_model    The run's own code, named again
+  problem, stack, objective, power_model    The run's own code, named again
   For the baselines alone: {", ".join(key for key in BASELINE_KEYS if key != "samples")}
 
 With one of these, the run's phases are scored on a coupled stack instead, beside a design made for it:
@@ -43,7 +44,8 @@ With one of these, the run's phases are scored on a coupled stack instead, besid
   s_parameters=PATH           A field solver's scattering matrices
 
 A study takes the keys of train.py. Several values, as in M=2,3,4 or 'M=range(1,6)', sweep a key.
-  study=null                  atlas, verdict, design, {", ".join(STUDIES)}, or paper"""
+  study=null                  atlas, verdict, design, {", ".join(STUDIES)}, or paper
+  baselines=[...]             Beside each point of a sweep. study=power has random_phases and phased_array"""
 
 _DESIGN = """
 study=atlas maps which front end wins, for any loss, consumption or link, in atlas.html. Several values of

@@ -12,6 +12,7 @@ from simtorch.commands import arguments
 from simtorch.commands.arguments import Sweep, under
 from simtorch.commands.composition import Composer
 from simtorch.commands.report_folder import writing_to
+from simtorch.settings import own_configs
 from simtorch.settings.configs import CONFIGS
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
@@ -20,6 +21,7 @@ from simtorch.settings.parts import SECTIONS, parts_of
 from simtorch.settings.rules import check_given
 from simtorch.settings.schema import LIST_KEYS, is_setting
 from simtorch.storage import names
+from simtorch.studies import schemes
 from simtorch.studies.arrays import Shifter
 from simtorch.studies.atlas.request import SECTOR, AtlasRequest
 from simtorch.studies.design.request import DESIGN_KEYS, Request
@@ -32,11 +34,12 @@ if TYPE_CHECKING:
 
 def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
     values = defaults | given
-    for key in ("run", "baselines"):
-        if given.get(key) is not None:
-            raise InputError(
-                f"{key} is for a comparison, and has no effect on a study. Leave one of them out."
-            )
+    if given.get("run") is not None:
+        raise InputError("run is for a comparison, and has no effect on a study. Leave one of them out.")
+    if given.get("baselines") is not None and values["study"] in ("atlas", "design", "verdict"):
+        raise InputError(
+            f"baselines has no effect on study={values['study']}, which has both arrays. Leave it out."
+        )
     launch = _launch(values, given)
     settings = {key: value for key, value in values.items() if is_setting(key)}
     swept = {key: list(value) for key, value in settings.items() if _is_sweep(key, value)}
@@ -55,14 +58,23 @@ def run_study(defaults: dict[str, Any], given: dict[str, Any]) -> None:
         return
     for key in given.keys() & DESIGN_KEYS:
         raise InputError(f"{key}={shown(given[key])} has no effect without study=design. Leave it out.")
-    _sweep(values, fixed, swept, launch)
+    baselines = None
+    if "baselines" in given:
+        baselines = schemes.named(given["baselines"], given[own_configs.KEY])
+    _sweep(values, fixed, swept, baselines, launch)
 
 
 def _sweep(
-    values: dict[str, Any], fixed: dict[str, Any], swept: dict[str, list[Any]], launch: Launch
+    values: dict[str, Any],
+    fixed: dict[str, Any],
+    swept: dict[str, list[Any]],
+    baselines: list[str] | None,
+    launch: Launch,
 ) -> None:
     whole_paper, shifter, parts = values["study"] == "paper", Shifter.of(values), parts_of(values)
-    plans = [plan(name, fixed, swept, shifter) for name in (PAPER if whole_paper else [values["study"]])]
+    plans = [
+        plan(name, fixed, swept, shifter, baselines) for name in (PAPER if whole_paper else [values["study"]])
+    ]
     if not any(each.has_shifters for each in plans):
         shifter.check_unset("Add front_end=sim,phased_array.")
     out = names.report_folder(values["out"], values["study"])
@@ -70,20 +82,21 @@ def _sweep(
     from simtorch.studies.points import Site
     from simtorch.studies.reporting import page
     from simtorch.studies.sweep.findings import of_sweep
+    from simtorch.studies.sweep.layout import lay_out
     from simtorch.studies.sweep.report import publish
 
     folders = [out / each.study.name if whole_paper else out for each in plans]
     grids = [
-        Site(folder, values["refresh"]).grid(each.points) for each, folder in zip(plans, folders, strict=True)
+        lay_out(each, Site(folder, values["refresh"])) for each, folder in zip(plans, folders, strict=True)
     ]
-    points = [point for grid in grids for point in grid]
+    points = [point for grid, _ in grids for point in grid]
     for source in dict.fromkeys(point.source for point in points if point.source):
         print(source)
     with _running(values["study"], out, launch) as launcher:
         launcher.solve(points)
         overview = []
-        for each, folder, grid in zip(plans, folders, grids, strict=True):
-            text, pieces = publish(folder, of_sweep(each, grid, launcher.failures, parts))
+        for each, folder, (grid, notes) in zip(plans, folders, grids, strict=True):
+            text, pieces = publish(folder, of_sweep(each, grid, launcher.failures, parts, notes))
             print(f"\n{text}")
             more = page.link("Its table and settings", f"{folder.name}/{page.REPORT}")
             overview += [page.heading(each.study.title), more, *pieces]

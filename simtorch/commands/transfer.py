@@ -37,9 +37,10 @@ def transfer(defaults: dict[str, Any], given: dict[str, Any], configs: OwnConfig
     from simtorch.studies.comparison import baselines
     from simtorch.studies.transfer import scoring
     from simtorch.studies.transfer.report import publish
-    from simtorch.studies.transfer.task import coupled_job
+    from simtorch.studies.transfer.task import check_transferable, coupled_job
 
     job, result = read_finished(run, configs)
+    check_transferable(job.settings)
     job = named_again(job, given, result=result)
     coupled, notes = coupled_job(job, {key: given[key] for key in _CHANGED if key in given})
     for name in ("transferred", "designed"):
@@ -48,7 +49,7 @@ def transfer(defaults: dict[str, Any], given: dict[str, Any], configs: OwnConfig
         print(f"Warning: {warning}", file=sys.stderr)
     print(*filter(None, [coupled.source, f"Taking {run} to a coupled stack in {out}"]), sep="\n")
     with writing_to(out):
-        own = baselines.first(result, len(coupled.channels))
+        own = result.first(len(coupled.channels))
         moved = scoring.finish(out / "transferred", coupled, own)
         designed = baselines.finish(out, {"designed": coupled}, values["refresh"])["designed"]
         print(publish(out, run, own, moved, designed, notes, coupled.warnings))

@@ -1,7 +1,7 @@
 """The two arrays that a stack is compared with: which of its settings they take, and their shifters."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -90,9 +90,22 @@ def in_place_of(stack: Settings, front_end: str, shifter: Shifter) -> Settings:
     return stack.replace(changes | {k: v for k, v in shifter.changes(stack).items() if k not in dropped})
 
 
+def beside_stacks(row: Settings, shifter: Shifter, typed: Collection[str]) -> Settings:
+    """A study's array, with its row's method and budget, and without what describes the stack."""
+    array = in_place_of(row, row.front_end, shifter)
+    network = [key for key in NETWORK_KEYS if key in typed and array.reads(key)]
+    return array.replace({key: getattr(row, key) for key in ("method", *BUDGET_KEYS, *network)})
+
+
+def held_at(size: str, settings: Settings) -> str:
+    """A note that an array was not free to choose its N."""
+    remedy = "A study can sweep N." if settings.general else "study=design gives each its own best N."
+    return f"Each array is held at {size}, and may do better at another. {remedy}"
+
+
 def idles_for_free(array: Settings) -> bool:
     """Whether it is a digital array that pays nothing for the RF chains that it switches off."""
-    return array.front_end == DIGITAL and array.rf_selection and not array.Pidle_w
+    return array.front_end == DIGITAL and _selects(array) and not array.Pidle_w
 
 
 def described(array: Settings) -> str:
@@ -104,7 +117,7 @@ def described(array: Settings) -> str:
                 f"{built}, and pays nothing for those that it switches off, which favours it. Pidle_w "
                 "charges for them, and rf_selection=false keeps them on."
             )
-        if array.rf_selection:
+        if _selects(array):
             return f"{built}, and pays {array.Pidle_w:g} W for each that it switches off."
         return f"{built}, and keeps them all on."
     phases = f"{array.phase_bits}-bit" if array.phase_bits else "continuous"
@@ -117,3 +130,7 @@ def described(array: Settings) -> str:
         f"{array.Pmeta_dbm:g} dBm{states} and loses {array.loss_db:g} dB (shifter.power_dbm, "
         f"shifter.loss_db). Its splitter {splitter} (shifter.splitter_loss_db).{amplifier}"
     )
+
+
+def _selects(array: Settings) -> bool:
+    return array.rf_selection and not array.general

@@ -3,6 +3,10 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from simtorch.runs.problem_scores import missed_constraints
+from simtorch.runs.result import WORST
 from simtorch.studies.outcomes import Outcome, by_other_code
 from simtorch.studies.points import Point
 
@@ -43,6 +47,27 @@ def of_inputs(points: Sequence[Point]) -> list[str]:
         likewise = f" Likewise at {_some([point.label for point, _ in others])}."
         lines.append(f"at {last.label}, {text}" + likewise * bool(others))
     return lines
+
+
+def of_constraints(outcomes: Sequence[Outcome]) -> list[str]:
+    """One line for each constraint of a general search that is missed, with the worst point's figures."""
+    lines = []
+    for key in dict.fromkeys(key for one in outcomes for key in one.result.further if key.startswith(WORST)):
+        having = {one.label: one.result.further[key] for one in outcomes if key in one.result.further}
+        missing = {label: rows for label, rows in having.items() if not rows[:, 2].all()}
+        if not missing:
+            continue
+        *others, worst = sorted(missing, key=lambda label: _farthest(missing[label]))
+        (text,) = missed_constraints({key: missing[worst]})
+        likewise = f" It is also missed at {_some(others[::-1])}." if others else ""
+        lines.append(f"At {worst}: {text}{likewise}")
+    return lines
+
+
+def _farthest(rows: np.ndarray) -> tuple[float, float]:
+    """Of a constraint's values, bounds and whether they hold: the widest miss, relative and absolute."""
+    value, bound, _ = rows[rows[:, 2] == 0].T
+    return (abs(value - bound) / (abs(value) + abs(bound))).max(), abs(value - bound).max()
 
 
 def _some(labels: Sequence[str]) -> str:

@@ -8,11 +8,12 @@ from typing import Any
 from simtorch.physics.scenario import Scenario
 from simtorch.runs.preflight import amplification_warning
 from simtorch.runs.result import Result
-from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
 from simtorch.storage.provenance import solved_by
+from simtorch.studies.reporting.constraints import further_means
 from simtorch.studies.reporting.intervals import interval
-from simtorch.studies.reporting.measure import EE, Measure
+from simtorch.studies.reporting.measure import ANY, EE, Measure
+from simtorch.studies.schemes import SCHEME, spoken
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Outcome:
 
     @property
     def measure(self) -> Measure:
-        return Measure.of(self.result.settings)
+        return Measure.of(self.result)
 
     @property
     def label(self) -> str:
@@ -60,18 +61,19 @@ class Outcome:
     def row(self) -> dict[str, Any]:
         """A row of points.csv."""
         result, objective = self.result, self.measure.mean(self.result)
+        halves = {"ee_served_ci95": EE.mean(result).half, "se_mean_ci95": interval(result.se).half}
         return {
             "method": result.settings.method,
             **self.own_values,
             **result.summary(),
-            "ee_served_ci95": EE.mean(result).half,
-            "se_mean_ci95": interval(result.se).half,
+            **({} if "ee" in result.lacks else halves),
             "samples": len(result.ee),
             "folder": f"points/{self.folder}",
             "objective_served": objective.mean,
             "objective_served_ci95": objective.half,
             **provenance(result),
             "command": self.command,
+            **further_means(result),
         }
 
 
@@ -87,13 +89,21 @@ def by_other_code(result: Result) -> bool:
 def label(values: dict[str, Any], settings: Settings | None = None) -> str:
     """Without the keys that the front end of the settings does not have, such as an array's M."""
     keys = [key for key in values if settings is None or settings.reads(key)]
-    return " ".join(f"{key}={shown(values[key])}" for key in keys)
+    return " ".join(f"{key}={spoken(key, values[key])}" for key in keys)
 
 
 def shared_measure(outcomes: Sequence[Outcome]) -> Measure:
-    """The points' objective, or the EE if they differ in it."""
-    objectives = {(one.result.settings.objective, one.result.settings.user_weights) for one in outcomes}
-    return outcomes[0].measure if len(objectives) == 1 else EE
+    """The points' objective. If they differ in it, the EE; or if some lack that too, each one's own."""
+    results = [one.result for one in outcomes]
+    worded = next((one for one in results if one.settings.problem != "downlink"), results[0])
+    if len({(Measure.of(one), one.settings.objective, one.settings.user_weights) for one in results}) == 1:
+        return Measure.of(worded)
+    return (ANY if any("ee" in one.lacks for one in results) else EE).worded_for(worded)
+
+
+def in_papers_names(outcomes: Sequence[Outcome]) -> bool:
+    """Whether the methods go by them: in the paper's problem, unless they are named as baselines."""
+    return all(one.result.settings.problem == "downlink" and SCHEME not in one.values for one in outcomes)
 
 
 def swept_keys(outcomes: Sequence[Outcome]) -> list[str]:

@@ -15,7 +15,7 @@ from simtorch.formats.named_arrays import read_arrays
 from simtorch.runs.job import Job, changed_code
 from simtorch.runs.preparing import prepare
 from simtorch.runs.probe import Probes, alike
-from simtorch.runs.result import Result
+from simtorch.runs.result import PARAMETERS, Result
 from simtorch.runs.solving import solve
 from simtorch.settings.data import DataSettings
 from simtorch.settings.errors import InputError
@@ -66,7 +66,12 @@ class Site:
 
     def point(self, values: dict[str, Any], settings: Settings, skip: int = 0) -> Point:
         """Prepares it once, so that whatever is wrong shows before it is solved."""
-        job = prepare(settings, read=_skipping(self.read, skip))
+        return self.point_of(values, settings, self.job(settings, skip), skip)
+
+    def job(self, settings: Settings, skip: int = 0) -> Job:
+        return prepare(settings, read=_skipping(self.read, skip))
+
+    def point_of(self, values: dict[str, Any], settings: Settings, job: Job, skip: int = 0) -> Point:
         resolved, mark = job.settings.to_dict(), fingerprint(job)
         kind = f"{settings.method}_M{settings.M}" if settings.reads("M") else settings.front_end
         # The name does not depend on the grid, so that another grid finds the point too.
@@ -84,12 +89,6 @@ class Site:
             self.refresh,
             skip,
         )
-
-    def grid(self, grid: Sequence[tuple[dict[str, Any], Settings]]) -> list[Point]:
-        points = [self.point(values, settings) for values, settings in grid]
-        if len(counts := {point.samples for point in points}) > 1:
-            raise InputError(f"The points differ in their realisations. Give samples={min(counts)} or fewer.")
-        return points
 
     def _folder(self, name: str, job: Job) -> Path:
         """Code of one text may load other data. Each such case gets a number of its own after the name."""
@@ -144,6 +143,7 @@ def load(point: Point) -> Result | None:
         return None
     large = ("channels", "phases", "precoder")
     dropped: dict[str, Any] = {key: getattr(result, key)[:0].copy() for key in large}
+    dropped["further"] = {key: each for key, each in result.further.items() if not key.startswith(PARAMETERS)}
     settings = result.settings.with_configs(point.settings.own_configs)
     return dataclasses.replace(result, **dropped, settings=settings, phase_errors=None)
 

@@ -12,6 +12,7 @@ import yaml
 from simtorch import draw_channels
 from simtorch.commands import evaluate, train
 from simtorch.settings.configs import CONFIGS
+from simtorch.settings.schema import is_setting
 from simtorch.studies.sweep.plan import STUDIES
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("here", "in_process", "undrawn")]
@@ -26,6 +27,7 @@ GRIDS = {
     "layers": {"M": "1,2", "method": "adam", "steps": 2, "front_end": "sim,phased_array"},
     "layers_map": {"link_gain_db": "30,40", "Pmeta_dbm": 5, "steps": 2},
     "meta_power": {"Pmeta_dbm": "5,20", "steps": 2, "front_end": "sim,phased_array", "shifter.power_dbm": 0},
+    "power": {"Pmax_dbm": "20,30", "steps": 2, "baselines": "[]"},  # test_problem_studies.py has them
     "power_qos": {"Pmax_dbm": 30, "sinr_min_db": "null", "method": "joint,digital,wave", **BOTH_ARRAYS},
     "reflections": {"reflection_db": -6, "steps": 2},
 }
@@ -72,7 +74,7 @@ def test_a_sweep(name, channels):
     given = TINY | channels | GRIDS[name]
     evaluate.main([f"study={name}", *words(given), "out=study"])
     config = yaml.safe_load((CONFIGS / "study" / f"{name}.yaml").read_text("utf-8"))
-    shared = config["settings"] | {key: given[key] for key in given if not key.startswith("shifter.")}
+    shared = config["settings"] | {key: given[key] for key in given if is_setting(key)}
     if "data.path" in given:
         shared = {key: value for key, value in shared.items() if key in given or key != "link_gain_db"}
     for row in rows_of("study/points.csv"):

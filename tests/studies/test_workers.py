@@ -3,12 +3,13 @@ import multiprocessing.connection
 
 from simtorch.studies import workers
 from simtorch.studies.points import Site, load
+from simtorch.studies.sweep.layout import lay_out
 from simtorch.studies.sweep.plan import PAPER, plan
 
 
 def test_a_worker_that_dies_costs_only_its_own_point(tmp_path):
     grid = plan("layers", {"N": 16, "samples": 16}, {"M": [1, 8, 2]})
-    points, failed = Site(tmp_path).grid(grid.points), []
+    points, failed = lay_out(grid, Site(tmp_path))[0], []
     with contextlib.closing(workers.Workers(1)) as pool:
         for point, failure in pool.solve(points, threads=1):
             failed.append(failure is not None)

@@ -1,70 +1,25 @@
 """Running the baselines on a run's channels and settings, each in a run folder of its own."""
 
-import dataclasses
 import itertools
 import sys
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from simtorch.runs.job import Job, changed_code, scenario_of
+from simtorch.runs.job import Job, changed_code
 from simtorch.runs.result import Result
 from simtorch.runs.threads import cores
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.importing import large_imports
-from simtorch.settings.rules import BUDGET_KEYS, resolve
-from simtorch.settings.user_code import check_configured
-from simtorch.shortcuts.engine_choice import wants_kernel
 from simtorch.storage import names, run_folder
-from simtorch.studies import arrays
 from simtorch.studies.comparison.entry import Entry
 from simtorch.studies.outcomes import by_other_code
 from simtorch.studies.points import deciding
 from simtorch.studies.sharing import claim, helped_by
 
 _ROUNDS_FOR_PROCESSES = 2000  # summed over the baselines and the realisations
-
-
-def plan(
-    job: Job, wanted: Sequence[str], changes: Mapping[str, Any], shifter: arrays.Shifter, asked: bool
-) -> tuple[dict[str, Job], list[str]]:
-    """Each baseline's job, with its own budget, and notes on those that are arrays or are left out.
-
-    Args:
-        changes: Settings for the baselines alone.
-        asked: The user named the baselines, so one that cannot honour the run's settings is an error.
-    """
-    jobs, notes = {}, []
-    for name in wanted:
-        if name in arrays.ARRAYS:
-            own, base = arrays.in_place_of(job.settings, name, shifter), _without_stack(job)
-        else:
-            own, base = job.settings.replace({"method": name}), job
-        settings = own.replace({**dict.fromkeys(BUDGET_KEYS), **changes})
-        if settings.engine == "kernel":  # the run's choice, which most methods do not have
-            settings = settings.replace({"engine": "auto"})
-        if reason := base.refusal(settings):
-            if asked:
-                raise InputError(reason)
-            notes.append(f"{reason.partition('. ')[0]}, and is left out.")
-            continue
-        settings = resolve(settings, job.channels.shape)
-        check_configured(settings)
-        if not wants_kernel(scenario_of(settings, base.atom, base.code), settings):
-            settings = settings.replace({**settings.search.without_kernel, **changes})
-        jobs[name] = dataclasses.replace(base, settings=settings, channels=job.channels[: settings.samples])
-        if name in arrays.ARRAYS:
-            notes.append(arrays.described(settings))
-        if name == arrays.WITH_SHIFTERS and (part := shifter.part):
-            notes += [part.cited, *(f"Warning: {text}" for text in part.warnings(settings.carrier_ghz))]
-    if jobs.keys() & set(arrays.ARRAYS):
-        notes.append("An array is held at the run's N here. study=design gives each its own best N.")
-    if jobs and (shared := _processes(jobs.values()))[0] > 1:
-        notes.append(f"The baselines' times are with threads={shared[1]}, since they share the cores.")
-    return jobs, notes
 
 
 def check_reusable(folder: Path, job: Job) -> None:
@@ -84,6 +39,9 @@ def check_reusable(folder: Path, job: Job) -> None:
     ]
     if not np.array_equal(stored.channels, job.channels):
         differences.append("other channels")
+    for name in sorted(stored.arrays.keys() | job.arrays.keys()):
+        if not np.array_equal(stored.arrays.get(name, ()), job.arrays.get(name, ())):
+            differences.append(f"other {name}")
     if len({one.atom and one.atom.fingerprint() for one in (stored, job)}) > 1:
         differences.append("another atom_response")
     if own and not differences:
@@ -106,13 +64,13 @@ def finish(out: Path, jobs: Mapping[str, Job], refresh: bool) -> dict[str, Resul
         elif refresh and names.is_finished(folder) and by_other_code(run_folder.read_finished(folder)[1]):
             _start_again(folder, job)
     if left := {out / name: job for name, job in jobs.items() if not names.is_finished(out / name)}:
-        _solve(left, *_processes(jobs.values()))
+        _solve(left, *processes(jobs.values()))
     return {
         name: run_folder.read_finished(out / name, job.settings.own_configs)[1] for name, job in jobs.items()
     }
 
 
-def _processes(jobs: Collection[Job]) -> tuple[int, int]:
+def processes(jobs: Collection[Job]) -> tuple[int, int]:
     """How many of them to solve at a time, and with how many threads each."""
     settings = [job.settings for job in jobs]
     long = sum(each.size("samples") * each.size("rounds") for each in settings) >= _ROUNDS_FOR_PROCESSES
@@ -143,13 +101,6 @@ def _solve(jobs: Mapping[Path, Job], count: int, threads: int) -> None:
                     stored.finish(folder, job.code, label, threads, job.settings.used_configs)
 
 
-def first(result: Result, count: int) -> Result:
-    """The first realisations, with their share of the time. The curves stay those of the whole run."""
-    parts = {key: value[:count] for key, value in vars(result).items() if isinstance(value, np.ndarray)}
-    changes: dict[str, Any] = {**parts, "solve_seconds": result.solve_seconds * count / len(result.ee)}
-    return result if count == len(result.ee) else dataclasses.replace(result, **changes)
-
-
 def of_solving(entries: Sequence[Entry]) -> list[str]:
     """What the searches had to tell, and which results this version of simtorch did not solve."""
     run, *others = entries
@@ -165,12 +116,6 @@ def of_solving(entries: Sequence[Entry]) -> list[str]:
             "one's. The same command with refresh=true solves them again."
         )
     return found
-
-
-def _without_stack(job: Job) -> Job:
-    code = {key: value for key, value in job.code.items() if key != "stack"}
-    face = job.scattering if job.settings.csi == "pilots" else None  # the prior of its channels
-    return dataclasses.replace(job, atom=None, code=code, warnings=(), scattering=face)
 
 
 def _start_again(folder: Path, job: Job) -> None:

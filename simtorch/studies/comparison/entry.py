@@ -1,9 +1,12 @@
 """A row of a comparison."""
 
 from dataclasses import dataclass
+from typing import Any
 
+from simtorch.runs.job import Job
 from simtorch.runs.result import Result
-from simtorch.studies.reporting.style import method_name
+from simtorch.studies.reporting.style import method_look, method_name
+from simtorch.studies.reporting.tables import share
 
 
 @dataclass(frozen=True)
@@ -11,14 +14,23 @@ class Entry:
     """The run, which comes first, or a baseline.
 
     Args:
-        name: Its method, or the array that it is in place of the run's front end.
+        name: The run's method, or the baseline's name.
     """
 
     name: str
-    label: str
+    job: Job
     result: Result
+    is_run: bool = False
 
     @property
     def title(self) -> str:
-        """Its label, with the paper's name for its method."""
-        return self.label.replace(self.name, method_name(self.name), 1)
+        """In the paper's problem, a method has the paper's name."""
+        name = method_name(self.name, papers=self.job.settings.problem == "downlink")
+        return f"{name} (run)" if self.is_run else name
+
+    @property
+    def look(self) -> dict[str, Any]:
+        """Of its curves."""
+        outage = self.result.summary()["outage"]
+        label = f"{self.title}, outage {share(outage)}" if outage else self.title
+        return method_look(self.name) | {"label": label}

@@ -8,33 +8,34 @@ import numpy as np
 
 from simtorch.physics.atoms import TURN
 from simtorch.studies.comparison.entry import Entry
-from simtorch.studies.reporting.budget import draw_consumption
+from simtorch.studies.pictures.choosing import draw_problem
+from simtorch.studies.reporting.budget import draw_consumption, has_parts
 from simtorch.studies.reporting.measure import EE, Measure
 from simtorch.studies.reporting.rounds import draw_rounds
-from simtorch.studies.reporting.style import COLUMN_IN, PAGE_IN, Picture, drawing, method_look
-from simtorch.studies.reporting.tables import share
+from simtorch.studies.reporting.style import COLUMN_IN, PAGE_IN, Picture, drawing
 
 _LAYERS_A_ROW = 8
 
 
 def draw_all(out: Path, entries: Sequence[Entry], bound: np.ndarray | None) -> list[Picture]:
     run = entries[0].result
-    measure = Measure.of(run.settings)
+    measure = Measure.of(run)
     bound = bound if measure == EE else None
-    return [
-        _convergence(out / "convergence.png", entries, measure, bound),
-        _distribution(out / "distribution.png", entries, measure, bound),
-        draw_consumption(out / "power.png", {entry.title: entry.result for entry in entries}),
-        *([_phases(out / "phases.png", entries[0])] if run.phases.size else []),
-    ]
+    pictures = draw_problem(out, entries)
+    if not run.settings.general or any(len(entry.result.history["outage"]) > 1 for entry in entries):
+        pictures.append(_convergence(out / "convergence.png", entries, measure, bound))
+    pictures.append(_distribution(out / "distribution.png", entries, measure, bound))
+    if all(has_parts(entry.result) for entry in entries):
+        pictures.append(draw_consumption(out / "power.png", {entry.title: entry.result for entry in entries}))
+    if run.phases.size:
+        pictures.append(_phases(out / "phases.png", entries[0]))
+    return pictures
 
 
 def _look(entries: Sequence[Entry], entry: Entry) -> dict[str, Any]:
     """A baseline of the run's own method is dashed."""
-    twin = entry is not entries[0] and entry.name == entries[0].name
-    outage = entry.result.summary()["outage"]
-    label = f"{entry.title}, outage {share(outage)}" if outage else entry.title
-    return {**method_look(entry.name), "linestyle": "--" if twin else "-", "label": label}
+    twin = not entry.is_run and entry.name == entries[0].name
+    return entry.look | {"linestyle": "--" if twin else "-"}
 
 
 def _bound_look(entries: Sequence[Entry]) -> dict[str, Any]:
@@ -65,7 +66,7 @@ def _distribution(png: Path, entries: Sequence[Entry], measure: Measure, bound: 
     with drawing(png, COLUMN_IN, 2.9) as figure:
         axes, count = figure.subplots(), len(entries[0].result.ee)
         for values, look in curves:
-            # Those that miss a minimum SINR lie beyond the worse end of the axis.
+            # Those that are not served lie beyond the worse end of the axis.
             below = count - len(values) if measure.scale > 0 else 0
             steps = np.sort(values * measure.scale)
             steps = np.r_[steps[:1], steps]
@@ -76,12 +77,13 @@ def _distribution(png: Path, entries: Sequence[Entry], measure: Measure, bound: 
         figure.legend(loc="outside upper center", ncols=2)
     missed = "counts as worse than any other" if measure.signed else "stands at 0"
     return Picture(
-        png, f"Distribution of {measure.phrase}. A realisation that misses a minimum SINR {missed}."
+        png, f"Distribution of {measure.phrase}. A realisation that misses {measure.limit} {missed}."
     )
 
 
 def _phases(png: Path, run: Entry) -> Picture:
-    settings, M = run.result.settings, run.result.phases.shape[1]
+    settings, (M, N) = run.result.settings, run.result.phases.shape[-2:]
+    first, *other_stacks = run.result.phases[0].reshape(-1, M, N)
     Nx, Ny, columns = settings.size("Nx"), settings.size("Ny"), min(M, _LAYERS_A_ROW)
     rows, width = -(-M // columns), COLUMN_IN if columns <= 3 else PAGE_IN
     side = min(1.8, (width - 0.6) / columns * max(0.3, min(2, Ny / Nx)))
@@ -90,7 +92,7 @@ def _phases(png: Path, run: Entry) -> Picture:
         grid = figure.subplots(rows, columns, squeeze=False, sharex=True, sharey=True)
         for spare in grid.ravel()[M:]:
             spare.remove()
-        for m, (axes, layer) in enumerate(zip(grid.ravel(), run.result.phases[0], strict=False)):
+        for m, (axes, layer) in enumerate(zip(grid.ravel(), first, strict=False)):
             image = axes.imshow(
                 layer.reshape(Ny, Nx), "twilight", vmin=0, vmax=TURN, origin="lower", extent=extent
             )
@@ -99,4 +101,5 @@ def _phases(png: Path, run: Entry) -> Picture:
             axes.grid(visible=False)
         bar = figure.colorbar(image, ax=figure.axes, location="bottom", label="Phase (rad)", aspect=40)
         bar.set_ticks([0, TURN / 2, TURN], labels=["0", "π", "2π"])
-    return Picture(png, "The run's phases for its first realisation. Layer 0 faces the antennas.")
+    which = "first realisation and its first front end" if other_stacks else "first realisation"
+    return Picture(png, f"The run's phases for its {which}. Layer 0 faces the antennas.")

@@ -14,6 +14,6 @@ def draw_atom(png: Path, job: Job, result: Result) -> Picture | None:
         return None
     with drawing(png, COLUMN_IN, 1.1 * COLUMN_IN) as figure:
         plot_atom(figure, job.atom, result.phases)
-    method = method_name(job.settings.method)
+    method = method_name(job.settings.method, papers=job.settings.problem == "downlink")
     caption = f"The meta-atom as read, and the states nearest to the phases that {method} set."
     return Picture(png, f"{caption} {job.atom.description}".strip())

@@ -26,6 +26,14 @@ _LOSSES = {
 }
 
 
+def has_parts(result: Result) -> bool:
+    """Whether its consumption is known part by part. A subclass of the downlink may add to the whole."""
+    whole_w = result.consumed_parts_w.sum(1)
+    return "consumed_parts_w" not in result.lacks and np.allclose(
+        whole_w, result.further.get("consumed_w", whole_w)
+    )
+
+
 def draw_consumption(png: Path, results: Mapping[str, Result]) -> Picture:
     rows = {
         name: dict(zip(PARTS, one.consumed_parts_w.mean(0), strict=True)) for name, one in results.items()

@@ -1,5 +1,6 @@
 """What designs are ranked, paired and drawn by: their run's objective."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simtorch.runs.result import Result
-from simtorch.settings.schema import Settings
+from simtorch.settings.fields import typed
 from simtorch.studies.reporting.intervals import Interval, interval
 from simtorch.studies.reporting.tables import with_interval
 
@@ -21,6 +22,7 @@ class Measure:
         attribute: The array of a `Result` that holds it.
         signed: It may be negative, so an outage cannot count as 0. Such designs rank by their outage
             first, and means and differences are over the realisations that are served.
+        limit: What a realisation that is not served misses.
     """
 
     name: str
@@ -28,17 +30,32 @@ class Measure:
     attribute: str = "objective"
     scale: float = 1.0
     signed: bool = False
+    limit: str = dataclasses.field(default="a minimum SINR", compare=False)
 
     @staticmethod
-    def of(settings: Settings) -> "Measure":
+    def of(result: Result) -> "Measure":
+        settings = result.settings
         name = settings.objective if isinstance(settings.objective, str) else ""
+        if result.own_objective:
+            problem = typed(settings.problem).rpartition(":")[2]
+            return dataclasses.replace(ANY, name=f"objective of {problem}").worded_for(result)
         if settings.user_weights is not None and name in _WEIGHTED:
-            return _WEIGHTED[name]
-        return _BUILT_IN.get(name, Measure("objective", "", signed=True))
+            return _WEIGHTED[name].worded_for(result)
+        return _BUILT_IN.get(name, ANY).worded_for(result)
+
+    def worded_for(self, result: Result) -> "Measure":
+        """Any problem but the paper's may have further constraints."""
+        return (
+            self if result.settings.problem == "downlink" else dataclasses.replace(self, limit="a constraint")
+        )
 
     @property
     def title(self) -> str:
-        return self.name[0].upper() + self.name[1:] if self.signed else f"Served {self.name}"
+        return self.capitalised if self.signed else f"Served {self.name}"
+
+    @property
+    def capitalised(self) -> str:
+        return self.name[0].upper() + self.name[1:]
 
     @property
     def phrase(self) -> str:
@@ -50,10 +67,10 @@ class Measure:
 
     @property
     def rule(self) -> str:
-        """A sentence on what becomes of a realisation that misses a minimum SINR."""
+        """A sentence on what becomes of a realisation that is not served."""
         if self.signed:
             return f"The {self.name} is a mean over the served realisations, so designs rank by outage first."
-        return f"{self.title} counts a realisation that misses a minimum SINR as 0."
+        return f"{self.title} counts a realisation that misses {self.limit} as 0."
 
     def raw(self, result: Result) -> np.ndarray:
         """[S], served or not."""
@@ -116,6 +133,7 @@ class Measure:
 
 
 EE, SE = Measure("EE", "Mbit/J", "ee", 1e-6), Measure("SE", "bit/s/Hz", "se")
+ANY = Measure("objective", "", signed=True)
 _WEIGHTED = {"ee": Measure("weighted EE", "Mbit/J", scale=1e-6), "se": Measure("weighted SE", "bit/s/Hz")}
 _BUILT_IN = {
     "ee": EE,

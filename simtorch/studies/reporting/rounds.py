@@ -16,7 +16,7 @@ _TICKS = np.outer(10 ** np.arange(5), (1, 2, 5)).ravel()
 
 def draw_rounds(axes: Axes, curves: Sequence[tuple[Result, dict[str, Any]]], measure: Measure = EE) -> None:
     """The measure by round, for results and their looks. The axis is logarithmic: methods take 5 or 100."""
-    longest = max(len(result.history["ee_served"]) for result, _ in curves)
+    longest = max(len(result.history["outage"]) for result, _ in curves)
     if measure == EE:
         name, label = "ee_served", EE.label
     elif measure == SE:
@@ -24,7 +24,7 @@ def draw_rounds(axes: Axes, curves: Sequence[tuple[Result, dict[str, Any]]], mea
     else:
         name, label = (
             "objective",
-            f"{measure.name.capitalize()} where served" + f" ({measure.unit})" * bool(measure.unit),
+            f"{measure.capitalised} where served" + f" ({measure.unit})" * bool(measure.unit),
         )
     for result, look in curves:
         mean = result.history[name] * measure.scale

@@ -25,7 +25,7 @@ def command_line(script: str, keys: Mapping[str, Any], flags: Iterable[str] = ()
 
 
 def achieved(result: Result) -> str:
-    measure = Measure.of(result.settings)
+    measure = Measure.of(result)
     amount = measure.amount(measure.mean(result))
     value = f"{amount} served" if measure.name == "EE" else f"{measure.phrase} {amount}"
     return f"{value}, outage {outage(result)}"
@@ -33,7 +33,7 @@ def achieved(result: Result) -> str:
 
 def beside_array(stack: Result, array: Result) -> str:
     """How an array fares against a stack on the same realisations."""
-    measure = Measure.of(stack.settings)
+    measure = Measure.of(stack)
     if measure.beats(array, stack):
         verdict = "It beats the stack"
     elif measure.beats(stack, array):

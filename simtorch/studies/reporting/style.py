@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from simtorch.settings.configs import FRONT_ENDS, front_end_config
 from simtorch.settings.fields import shown
 from simtorch.storage.atomic import replacing
+from simtorch.studies.schemes import PROPOSED, RANDOM, SCHEME, WITHOUT, spoken
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16
 EE_LABEL, SE_LABEL = "Served EE (Mbit/J)", "Sum SE (bit/s/Hz)"
@@ -24,6 +25,7 @@ _METHODS = {  # the Okabe-Ito colours
     "wave": ("#CC79A7", "D"),
     "digital": ("#E69F00", "X"),
     "random_phases": ("#E69F00", "X"),
+    PROPOSED: ("#000000", "o"),
     "sim": ("#000000", "o"),  # as front ends
     "phased_array": ("#56B4E9", "P"),
     "digital_array": ("#882255", "d"),
@@ -87,18 +89,29 @@ def drawing(png: Path, width_in: float, height_in: float) -> Iterator[Figure]:
 
 
 def method_look(method: str) -> dict[str, Any]:
-    colour, marker = _METHODS.get(method, ("0.5", "8"))
+    other = ("#009E73", "v") if method.startswith(WITHOUT) else ("0.5", "8")
+    colour, marker = _METHODS.get(method, other)
     return {"color": colour, "marker": marker}
 
 
-def method_name(name: str) -> str:
-    """The paper's, where it has one. An array may stand in a method's place."""
-    return front_end_config(name).label if name in FRONT_ENDS else _IN_THE_PAPER.get(name, name)
+def method_name(name: str, papers: bool = True) -> str:
+    """Of a method or any other baseline.
+
+    Args:
+        papers: Take the paper's name, where it has one.
+    """
+    if name in FRONT_ENDS:
+        return front_end_config(name).label
+    if papers and name in _IN_THE_PAPER:
+        return _IN_THE_PAPER[name]
+    name = spoken("method", name)
+    return name.replace("_", " ") if name == RANDOM or name.startswith(WITHOUT) else name
 
 
 def paper_names(methods: Iterable[str]) -> list[str]:
     """A note that ties the paper's names to the values of `method`, if any of them is there."""
-    pairs = [f"{one} is {_IN_THE_PAPER[one]}" for one in dict.fromkeys(methods) if one in _IN_THE_PAPER]
+    named = dict.fromkeys(spoken("method", one) for one in methods if one in _IN_THE_PAPER)
+    pairs = [f"{one} is {_IN_THE_PAPER[one]}" for one in named]
     return [f"In the paper's names, the method {', '.join(pairs)}."] if pairs else []
 
 
@@ -114,11 +127,9 @@ def axis_label(key: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
-def value_label(key: str, value: Any) -> str:
-    if key == "method":
-        return method_name(value)
-    if key == "front_end":
-        return method_name(value)
+def value_label(key: str, value: Any, papers: bool = True) -> str:
+    if key in ("method", "front_end", SCHEME):
+        return method_name(value, papers)
     if key == "rf_selection":
         return "RF chains selected" if value else "all RF chains on"
     if key == "phase_bits":

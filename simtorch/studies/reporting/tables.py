@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,13 @@ from simtorch.storage.atomic import write_text
 from simtorch.studies.reporting.intervals import Interval
 
 Table = list[list[str]]  # its first row is the heading
-MEANS = ("EE", "Served EE", "SE", "RF chains", "Outage")  # the headings of `means`
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+def table_of(rows: Sequence[Mapping[str, str]]) -> Table:
+    """From each row's cells by their headings. One that a row lacks is empty."""
+    headings = list(dict.fromkeys(heading for row in sorted(rows, key=len, reverse=True) for heading in row))
+    return [headings, *([row.get(heading, "") for heading in headings] for row in rows)]
 
 
 def as_text(table: Table) -> str:
@@ -52,16 +57,14 @@ def outage(result: Result) -> str:
     return share(result.summary()["outage"])
 
 
-def means(result: Result) -> list[str]:
-    """The cells under `MEANS`, in Mbit/J and bit/s/Hz."""
-    summary = result.summary()
-    return [
-        f"{summary['ee_mean'] / 1e6:.3f}",
-        f"{summary['ee_served'] / 1e6:.3f}",
-        f"{summary['se_mean']:.2f}",
-        f"{summary['active_rf_mean']:.2f}",
-        outage(result),
-    ]
+def means(result: Result) -> dict[str, str]:
+    """Cells by their headings, in Mbit/J and bit/s/Hz. A problem without rates has no EE or SE."""
+    summary, cells = result.summary(), {}
+    if "ee" not in result.lacks:
+        cells["EE"] = f"{summary['ee_mean'] / 1e6:.3f}"
+        cells["Served EE"] = f"{summary['ee_served'] / 1e6:.3f}"
+        cells["SE"] = f"{summary['se_mean']:.2f}"
+    return cells | {"RF chains": f"{summary['active_rf_mean']:.2f}", "Outage": outage(result)}
 
 
 def _cell(value: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 from simtorch.physics.scenario import Scenario
 from simtorch.runs.preflight import amplification_warning
 from simtorch.settings.fields import shown
+from simtorch.studies import arrays
 from simtorch.studies.outcomes import Outcome, grouped, label, swept_keys
 from simtorch.studies.reporting.sentences import achieved, beside_array, counted
 from simtorch.studies.sweep.ranking import NEAR, Choice, size
@@ -17,6 +18,8 @@ _SEARCH_NOISE = 0.01  # a local search's result moves this much with any change 
 def in_words(choice: Choice) -> list[str]:
     best = choice.best.result
     beside = [beside_array(best, array.result) for array in choice.arrays]
+    if not choice.serves and best.settings.problem != "downlink":
+        return ["No design of this grid meets the constraints. Relax those that are missed.", *beside]
     if not choice.serves:
         remedy = "Lower sinr_min_db, or raise N or link_gain_db."
         return [f"No design of this grid meets the minimum SINR. {remedy}", *beside]
@@ -39,10 +42,11 @@ def in_words(choice: Choice) -> list[str]:
         )
     if stacked:
         lines.append(f"Fewest layers within {NEAR:.0%} of it: {_fewest(choice)}.")
-    lines.append(
-        f"Highest SE among those within {NEAR:.0%}: {_highest_se(choice.near)}. "
-        f"Among all of the grid's designs: {_highest_se(choice.ranked)}."
-    )
+    if "se" not in best.lacks:
+        lines.append(
+            f"Highest SE among those within {NEAR:.0%}: {_highest_se(choice.near)}. "
+            f"Among all of the grid's designs: {_highest_se(choice.ranked)}."
+        )
     for_each = {size(one, "N"): one for one in reversed(choice.ranked) if one.result.feasible.any()}
     if len(for_each) > 1 and stacked:
         lines.append(f"Best for each N: {_names([for_each[N] for N in sorted(for_each)])}.")
@@ -66,9 +70,10 @@ def held_fixed(outcomes: Sequence[Outcome]) -> list[str]:
     if len({settings.M for settings in stacks}) < 2 or any(settings.gap_wl for settings in stacks):
         return []
     thickness = " or ".join(dict.fromkeys(shown(settings.thickness_wl) for settings in stacks))
+    searched = "" if stacks[0].general else ", and study=design searches the gaps"
     return [
         f"This study holds the thickness fixed at {thickness} wavelengths, so more layers also bring the "
-        "first one closer to the antennas. gap_wl holds the gap instead, and study=design searches the gaps."
+        f"first one closer to the antennas. gap_wl holds the gap instead{searched}."
     ]
 
 
@@ -77,8 +82,8 @@ def arrays_held(outcomes: Sequence[Outcome]) -> list[str]:
     sizes = sorted({size(one, "N") for one in outcomes if not one.result.settings.reads("M")})
     if not sizes or not any(one.result.settings.reads("M") for one in outcomes):
         return []
-    held = f"is held at the stacks' N={sizes[0]}" if len(sizes) == 1 else "takes only the grid's sizes"
-    return [f"Each array {held}, and may do better at another. study=design gives each its own best N."]
+    held = f"the stacks' N={sizes[0]}" if len(sizes) == 1 else "the grid's sizes"
+    return [arrays.held_at(held, outcomes[0].result.settings)]
 
 
 def as_row(choice: Choice) -> dict[str, Any]:
@@ -92,7 +97,7 @@ def as_row(choice: Choice) -> dict[str, Any]:
         "at_edge": bool(choice.edges),
         "amplifies": choice.best.amplifies,
     }
-    measured = {key: best.summary()[key] for key in ("ee_served", "outage")}
+    measured = {key: value for key, value in best.summary().items() if key in ("ee_served", "outage")}
     measured["objective_served"] = choice.measure.mean(best).mean
     for array in choice.arrays:
         kind = array.result.settings.front_end

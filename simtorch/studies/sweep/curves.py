@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from simtorch.runs.result import Result
-from simtorch.settings.fields import shown
-from simtorch.studies.outcomes import Outcome, grouped, shared_measure, swept_keys
+from simtorch.studies.outcomes import Outcome, grouped, in_papers_names, shared_measure, swept_keys
 from simtorch.studies.reporting import style
 from simtorch.studies.reporting.intervals import interval
 from simtorch.studies.reporting.measure import EE, Measure
 from simtorch.studies.reporting.rounds import draw_rounds
+from simtorch.studies.schemes import SCHEME, spoken
 
 MOST_PANELS = 24
 _COLUMNS = 3
@@ -41,8 +41,11 @@ class Chart:
     def __init__(self, outcomes: Sequence[Outcome], kind: str, panel_key: str | None) -> None:
         self.outcomes, self.kind, keys = outcomes, kind, swept_keys(outcomes)
         self.measure: Measure = shared_measure(outcomes) if kind in ("objective", "rounds") else EE
+        self.papers = in_papers_names(outcomes)
         self.x = None if kind == "rounds" else keys.pop(0) if keys else next(iter(outcomes[0].values))
-        free = sorted((key for key in keys if key != panel_key), key=lambda key: key != "method")
+        free = sorted(
+            (key for key in keys if key != panel_key), key=lambda key: key not in ("method", SCHEME)
+        )
         self.series = free[:2] if len(free) > 1 and self._count(free[1]) <= len(style.DASHES) else free[:1]
         self.panel_keys = [key for key in keys if key not in self.series]
         self.panels = grouped(outcomes, self.panel_keys)
@@ -60,7 +63,7 @@ class Chart:
                 row, column = divmod(position, columns)
                 axes = figure.add_subplot(grid[row * len(heights), column], sharey=first)
                 first = first or axes
-                axes.set_title(", ".join(map(style.value_label, self.panel_keys, values)))
+                axes.set_title(", ".join(map(self._label, self.panel_keys, values)))
                 lines = list(grouped(group, self.series).values())
                 if self.x:
                     below = figure.add_subplot(grid[2 * row + 1, column], sharex=axes)
@@ -94,14 +97,18 @@ class Chart:
                 axes.plot(x, [result.ee.mean() / 1e6 for result in results], ":", c=look["color"], alpha=0.55)
         below.set(xlabel=style.axis_label(key), ylim=(-12, 112), yticks=[0, 50, 100])
         if len(places) <= _MOST_TICKS or not numeric:
-            below.set_xticks(list(places.values()), [style.literal(shown(value)) for value in places])
+            below.set_xticks(list(places.values()), [style.literal(spoken(key, value)) for value in places])
         axes.tick_params(labelbottom=False)
 
     def _drawn(self, result: Result) -> np.ndarray:
         return result.se if self.kind == "se" else self.measure.values(result) * self.measure.scale
 
     def _look(self, outcome: Outcome) -> dict[str, Any]:
-        look = style.method_look(outcome.result.settings.method) if self.x != "method" else {"color": "0.3"}
+        look = (
+            style.method_look(outcome.result.settings.method)
+            if self.x not in ("method", SCHEME)
+            else {"color": "0.3"}
+        )
         for part, (key, value) in enumerate(outcome.at(self.series).items()):
             look |= self._part(part, key, value)
         return {"marker": "p"} | look
@@ -110,14 +117,14 @@ class Chart:
         position = list(grouped(self.outcomes, [key])).index((value,))
         if part:
             return {"linestyle": style.DASHES[position]} | ({"markerfacecolor": "white"} if position else {})
-        if key in ("method", "front_end"):
+        if key in ("method", "front_end", SCHEME):
             return style.method_look(value)
         return style.series_look(position, self._count(key))
 
     def _legend(self, figure: Figure, most_columns: int) -> None:
         grey: dict[str, Any] = {"color": "0.3"}
         handles = [
-            Line2D([], [], label=style.value_label(key, value), **grey | self._part(part, key, value))
+            Line2D([], [], label=self._label(key, value), **grey | self._part(part, key, value))
             for part, key in enumerate(self.series)
             for (value,) in grouped(self.outcomes, [key])
         ]
@@ -128,6 +135,9 @@ class Chart:
         if handles:
             rows = math.ceil(len(handles) / most_columns)
             figure.legend(handles=handles, loc="outside upper center", ncols=math.ceil(len(handles) / rows))
+
+    def _label(self, key: str, value: Any) -> str:
+        return style.value_label(key, value, self.papers)
 
     def _count(self, key: str) -> int:
         return len(grouped(self.outcomes, [key]))

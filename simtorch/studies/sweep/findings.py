@@ -8,7 +8,9 @@ from simtorch.settings.parts import Part
 from simtorch.studies import arrays, cautions
 from simtorch.studies.outcomes import label
 from simtorch.studies.points import Point, outcome
+from simtorch.studies.reporting.constraints import chains_stay_on
 from simtorch.studies.reporting.tables import share
+from simtorch.studies.schemes import SCHEME
 from simtorch.studies.sweep import advice
 from simtorch.studies.sweep.plan import Plan
 from simtorch.studies.sweep.ranking import Choice, choose
@@ -18,7 +20,11 @@ _MOST_IN_WORDS = 8  # cases; more get a table
 
 
 def of_sweep(
-    plan: Plan, points: Sequence[Point], failures: Mapping[Path, str], parts: Sequence[Part] = ()
+    plan: Plan,
+    points: Sequence[Point],
+    failures: Mapping[Path, str],
+    parts: Sequence[Part] = (),
+    of_baselines: Sequence[str] = (),
 ) -> Sweep:
     study, loaded = plan.study, [(point, outcome(point)) for point in points]
     outcomes = [found for _, found in loaded if found is not None]
@@ -27,12 +33,16 @@ def of_sweep(
         for point, found in loaded
         if found is None
     ]
-    notes, choices = list(plan.notes), choose(outcomes) if outcomes and study.recommend else []
+    notes = [*plan.notes, *of_baselines]
+    choices = choose(outcomes) if study.recommend else []
     if outcomes:
         warnings += [*cautions.of_solving(outcomes), *cautions.of_inputs(points), *advice.falls(outcomes)]
+        notes += cautions.of_constraints(outcomes)
+        notes += chains_stay_on(one.result for one in outcomes)
         notes += advice.held_fixed(outcomes) if study.recommend else []
         notes += advice.arrays_held(outcomes)
         beside = [array.result.settings for choice in choices for array in choice.arrays]
+        beside += [one.result.settings for one in outcomes if one.values.get(SCHEME) in arrays.ARRAYS]
         notes += dict.fromkeys(map(arrays.described, beside))
     for part in parts:
         notes.append(part.cited)

@@ -10,13 +10,14 @@ from simtorch.settings import configs, own_configs
 from simtorch.settings.errors import InputError
 from simtorch.settings.fields import shown
 from simtorch.settings.refusals import refusal
-from simtorch.settings.rules import BUDGET_KEYS, check_early
+from simtorch.settings.rules import check_early
 from simtorch.settings.schema import COUPLED, FIELDS, Settings
-from simtorch.studies import arrays
+from simtorch.studies import arrays, schemes
 
 PAPER = ("convergence", "antennas", "power_qos", "antenna_power", "layers", "meta_power")
 STUDIES = configs.names("study")
 MOST_POINTS = 10_000
+OF_SELECTION = ("rf_selection", "Pidle_w")  # only the downlink's shortcuts read these
 _FIGURES = ("ee", "se", "rounds", "map", "versus")
 _OF_DRAWN = ("N", "K", "subcarriers", "delay_spread_ns", "link_gain_db")  # a file has its own
 _OF_THE_BAND = ("carrier_ghz", "bandwidth_mhz", "noise_dbm_hz")  # a file is for some, and does not say which
@@ -32,6 +33,7 @@ class Study:
         figures: Any of `ee`, `se`, `rounds`, `map` and `versus`.
         panels: The key that gets a panel for each value.
         recommend: End by saying which M and N to build.
+        baselines: Solved beside each point.
     """
 
     name: str
@@ -41,6 +43,7 @@ class Study:
     figures: list[str]
     panels: str | None = None
     recommend: bool = False
+    baselines: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -50,15 +53,25 @@ class Plan:
     Args:
         points: Each one's values of the grid's keys, and its settings, not yet resolved.
         notes: On methods that are left out, and on what the study does to the channels.
+        swept: The keys that have several values.
+        typed: The keys that the user gave.
+        asked: The user named the baselines, so one that cannot be solved is an error.
     """
 
     study: Study
     points: tuple[tuple[dict[str, Any], Settings], ...]
     notes: tuple[str, ...]
+    swept: tuple[str, ...]
+    typed: tuple[str, ...]
+    baselines: tuple[str, ...]
+    asked: bool
+    shifter: arrays.Shifter
 
     @property
     def has_shifters(self) -> bool:
         """Whether a phased array stands beside a stack."""
+        if arrays.WITH_SHIFTERS in self.baselines:
+            return True
         has_stack = any(settings.reads("M") for _, settings in self.points)
         return has_stack and any(not one.reads("M") and one.layers for _, one in self.points)
 
@@ -73,6 +86,7 @@ def plan(
     fixed: Mapping[str, Any],
     swept: Mapping[str, list[Any]],
     shifter: arrays.Shifter = arrays.AS_ATOMS,
+    baselines: list[str] | None = None,
 ) -> Plan:
     """The user's `fixed` values pin a key of the grid, and `swept` ones replace it or add to it."""
     study = _study(name, fixed.get(own_configs.KEY, own_configs.NONE))
@@ -86,6 +100,8 @@ def plan(
         shared["N"] = fixed.get("N")
         if "N" in grid:
             grid["N"] = [None]
+    if shared.get("problem", "downlink") != "downlink" or shared.get("shortcuts") is False:
+        grid = {key: values for key, values in grid.items() if key not in OF_SELECTION} or grid
     grid |= {key: [fixed[key]] for key in grid if key in fixed} | dict(swept)
     _check_grid(grid)
     points, notes = {}, dict.fromkeys(_added_gain(shared, grid, given))
@@ -96,13 +112,13 @@ def plan(
         methods = grid.get("method", ())
         beside = not settings.reads("M") and _has_stack(grid, settings)
         if beside:
-            settings = _beside_stacks(settings, shifter, {**fixed, **swept})
+            settings = arrays.beside_stacks(settings, shifter, {**fixed, **swept})
             notes |= dict.fromkeys(_not_taken(settings, values))
         elif {one in COUPLED for one in grid.get("propagation", ())} == {True, False}:
             notes |= dict.fromkeys(_of_both_models(settings))
             settings = settings if settings.coupled else settings.replace({"data.at_face": False})
         if reason := refusal(settings):
-            cause = reason.partition(". ")[0]
+            cause = reason.partition(". ")[0].replace("method=digital ", f"method={schemes.RANDOM} ")
             if len(methods) > 1 and (beside or "method" not in given):
                 notes[f"{cause}, and is left out."] = None
                 continue
@@ -111,14 +127,26 @@ def plan(
                 settings = settings.replace({"method": "joint"})
         check_early(settings)
         points[key] = values, settings  # a value that is given twice is one point
-    return Plan(study, tuple(points.values()), tuple(notes))
+    return Plan(
+        study,
+        tuple(points.values()),
+        tuple(notes),
+        swept=tuple(key for key, values in grid.items() if len(values) > 1),
+        typed=(*fixed, *swept),
+        baselines=tuple(_baselines(study, baselines, grid)),
+        asked=baselines is not None,
+        shifter=shifter,
+    )
 
 
-def _beside_stacks(row: Settings, shifter: arrays.Shifter, typed: Mapping[str, Any]) -> Settings:
-    """The row's array, with the row's method and budget, and without what describes the stack."""
-    array = arrays.in_place_of(row, row.front_end, shifter)
-    network = [key for key in arrays.NETWORK_KEYS if key in typed and array.reads(key)]
-    return array.replace({key: getattr(row, key) for key in ("method", *BUDGET_KEYS, *network)})
+def _baselines(study: Study, asked: list[str] | None, grid: Mapping[str, list[Any]]) -> list[str]:
+    """A sweep of the methods or the front ends takes the place of a study's own."""
+    rivals = [key for key in ("method", "front_end") if len(grid.get(key, ())) > 1]
+    if asked and rivals:
+        raise InputError(f"baselines cannot stand beside a sweep of {rivals[0]}. Give {rivals[0]} one value.")
+    if asked is not None:
+        return asked
+    return [] if rivals else study.baselines
 
 
 def _not_taken(array: Settings, values: Mapping[str, Any]) -> list[str]:
@@ -153,6 +181,7 @@ def _study(name: str, own: own_configs.OwnConfigs) -> Study:
         raise InputError(f"study/{name}.yaml: figures is not valid. Give some of {', '.join(_FIGURES)}.")
     if study.panels not in (None, *study.grid):
         raise InputError(f"study/{name}.yaml: panels is not valid. Give a key of its grid.")
+    schemes.named(study.baselines, own)
     return study
 
 

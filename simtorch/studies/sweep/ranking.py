@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from simtorch.studies.arrays import ARRAYS
 from simtorch.studies.outcomes import Outcome, grouped, swept_keys
 from simtorch.studies.reporting.measure import Measure
+from simtorch.studies.schemes import PROPOSED, SCHEME
 
 NEAR = 0.05  # of the best one's objective
 SIZES = ("M", "N", "Nx", "Ny", "aperture_cm")
@@ -71,9 +73,11 @@ class Choice:
 
 
 def choose(outcomes: Sequence[Outcome]) -> list[Choice]:
+    if not (outcomes := _candidates(outcomes)):
+        return []
     stacks = {one.result.settings.front_end for one in outcomes if one.result.settings.reads("M")}
     chosen = SIZES if len(stacks) > 1 else (*SIZES, "front_end")  # each kind of stack is a case of its own
-    others = [key for key in swept_keys(outcomes) if key not in chosen]
+    others = [key for key in swept_keys(outcomes) if key not in (*chosen, SCHEME)]
     choices = []
     for group in grouped(outcomes, others).values():
         kinds: dict[str, list[Outcome]] = {}
@@ -82,6 +86,14 @@ def choose(outcomes: Sequence[Outcome]) -> list[Choice]:
         own = kinds.pop(min(kinds, key=lambda kind: kind not in stacks))  # the stacks, or the best array
         choices.append(Choice(group[0].at(others), own, [kinds[kind][0] for kind in sorted(kinds)[::-1]]))
     return choices
+
+
+def _candidates(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """Of a study's baselines, only arrays beside a stack are something to build."""
+    proposed = [one for one in outcomes if one.values.get(SCHEME, PROPOSED) == PROPOSED]
+    if not any(one.result.settings.reads("M") for one in proposed):
+        return proposed
+    return proposed + [one for one in outcomes if one.values.get(SCHEME) in ARRAYS]
 
 
 def _best_first(outcomes: Sequence[Outcome]) -> list[Outcome]:

@@ -13,13 +13,13 @@ from simtorch.studies.reporting.means import draw_means
 from simtorch.studies.sweep.ranking import Choice
 
 
-def draw_versus(png: Path, choices: Sequence[Choice], outcomes: Sequence[Outcome]) -> style.Picture:
+def draw_versus(png: Path, choices: Sequence[Choice]) -> style.Picture:
     """For cases of one key, which runs along x, and of one objective."""
     (key,), measure = choices[0].case, choices[0].best.measure
     values = [choice.case[key] for choice in choices]
     numeric = all(type(value) in (int, float) for value in values)
     places = dict(zip(values, values if numeric else range(len(values)), strict=True))
-    stacks = [one for one in outcomes if one.result.settings.reads("M")]
+    stacks = [one for choice in choices for one in choice.ranked if one.result.settings.reads("M")]
     sizes = sorted({(one.result.settings.M, one.result.settings.size("N")) for one in stacks})
     with style.drawing(png, style.COLUMN_IN, 3.1) as figure:
         axes = figure.subplots()

@@ -7,7 +7,7 @@ from simtorch.runs.result import Result
 from simtorch.studies.outcomes import provenance
 from simtorch.studies.reporting import page
 from simtorch.studies.reporting.measure import EE, Measure
-from simtorch.studies.reporting.tables import MEANS, Table, as_text, means, write_csv
+from simtorch.studies.reporting.tables import Table, as_text, means, table_of, write_csv
 
 _TITLES = {
     "run": "The run, in its own model",
@@ -50,7 +50,7 @@ def publish(
 
 
 def _kept(own: Result, transferred: Result, designed: Result) -> str:
-    measure = Measure.of(own.settings)
+    measure = Measure.of(own)
     before, after, best = (measure.mean(each).mean for each in (own, transferred, designed))
     if measure.signed or not (before and best):  # no share can be formed
         return "On the coupled stack, the run's phases have a new precoder."
@@ -61,9 +61,9 @@ def _kept(own: Result, transferred: Result, designed: Result) -> str:
 
 
 def _table(results: dict[str, Result]) -> Table:
-    run, measure = results["run"], Measure.of(results["run"].settings)
-    table = [["Design", *MEANS, f"{measure.title} - run's"]]
+    run, rows = results["run"], []
+    measure = Measure.of(run)
     for name, result in results.items():
         difference = "" if result is run else measure.text(measure.difference(result, run), "+")
-        table.append([_TITLES[name], *means(result), difference])
-    return table
+        rows.append({"Design": _TITLES[name], **means(result), f"{measure.title} - run's": difference})
+    return table_of(rows)

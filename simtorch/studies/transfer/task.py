@@ -18,6 +18,16 @@ from simtorch.studies.design.request import ANTENNA_KEYS, GAP_KEYS
 _IN_THE_MATRICES = ("reflection_db", "antenna_side", "s_parameters")
 
 
+def check_transferable(run: Settings) -> None:
+    """The new precoder comes from the downlink's SCA step."""
+    if run.general:
+        has = "shortcuts=false" if run.problem == "downlink" else f"problem={shown(run.problem)}"
+        raise InputError(
+            f"The run has {has}, which a transfer cannot honour. Train it on the coupled stack instead, as "
+            "with train.py propagation=dipoles."
+        )
+
+
 def coupled_job(job: Job, changes: Mapping[str, Any]) -> tuple[Job, list[str]]:
     """The job with other matrices in its stack's place, to be solved by `joint`, and notes on that."""
     own = job.settings
