@@ -24,6 +24,7 @@ def table(out):
         return {row["method"]: row for row in csv.DictReader(file)}
 
 
+@pytest.mark.slow
 def test_it_compares_the_newest_run_with_all_baselines(capsys):
     train.main([*SMALL, "method=joint", "seed=1", "out=runs/older"])
     train.main([*SMALL, "out=runs/<b>newer & $x$"])
@@ -56,6 +57,7 @@ def test_it_compares_the_newest_run_with_all_baselines(capsys):
     assert float(table("again")["adam"]["ee_mean"]) == run["ee"].mean()
 
 
+@pytest.mark.slow
 def test_baselines_solved_side_by_side_equal_those_solved_in_turn(monkeypatch, capsys):
     """The further process is a stand-in that ends one baseline and dies in another."""
 
@@ -81,6 +83,7 @@ def test_baselines_solved_side_by_side_equal_those_solved_in_turn(monkeypatch, c
     assert shared == alone
 
 
+@pytest.mark.slow
 def test_an_interrupted_comparison_carries_on(kill_when):
     train.main(["samples=2", "N=25", "link_gain_db=10", "method=joint", "out=run"])
     command = ["run=run", "baselines=[digital,pga]", "rounds=6"]
@@ -92,6 +95,7 @@ def test_an_interrupted_comparison_carries_on(kill_when):
     assert table("cut")["pga"]["ee_served"] == table("whole")["pga"]["ee_served"]
 
 
+@pytest.mark.slow
 def test_fewer_samples_and_a_folder_of_other_baselines(refused):
     train.main([*SMALL, "out=run"])
     train.main([*SMALL, "eta=0.3", "out=other"])
@@ -102,6 +106,7 @@ def test_fewer_samples_and_a_folder_of_other_baselines(refused):
     assert "only 4" in refused(evaluate.main, "run=run samples=5")
 
 
+@pytest.mark.slow
 def test_a_baseline_that_cannot_honour_the_run_is_named(refused, capsys):
     train.main([*SMALL, "phase_bits=2", "out=run"])
     evaluate.main(["run=run", "rounds=1", "out=report"])

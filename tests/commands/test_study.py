@@ -28,6 +28,7 @@ def stamps(out):
     return {path: path.stat().st_mtime_ns for path in Path(out).glob("points/*/summary.json")}
 
 
+@pytest.mark.slow
 def test_points_are_runs_and_only_equal_ones_are_reused(capsys):
     main([*SMALL, "out=study"])
     assert "Build M=2 layers of N=16 meta-atoms" in capsys.readouterr().out
@@ -57,6 +58,7 @@ def test_points_are_runs_and_only_equal_ones_are_reused(capsys):
     assert values("study") == first
 
 
+@pytest.mark.slow
 def test_a_killed_study_carries_on_and_submitit_agrees(kill_when):
     command = ["study=layers", "M=range(2,8)", "N=25", "samples=8", "workers=1"]
     kill_when(lambda: len(stamps("cut")) >= 2, main, *command, "out=cut")
@@ -81,6 +83,7 @@ def test_n_is_the_files_and_a_changed_file_is_solved_again():
     assert weak["N"] == "16" and float(rows("study")[0]["ee_mean"]) > 1.2 * float(weak["ee_mean"])
 
 
+@pytest.mark.slow
 def test_a_failed_point_is_reported_and_loses_no_other(capsys):
     main([*SMALL, "out=first"])
     blocked = Path("second", rows("first")[1]["folder"])
@@ -92,6 +95,7 @@ def test_a_failed_point_is_reported_and_loses_no_other(capsys):
     assert values("second") == [row for i, row in enumerate(values("first")) if i != 1]
 
 
+@pytest.mark.slow
 def test_the_paper_has_nine_figures_and_a_folder_a_study():
     pins = "N=9 M=1,2 L=4 Pmax_dbm=30 Pl_dbm=30 Pmeta_dbm=10 sinr_min_db=0 link_gain_db=20 rounds=1 starts=2"
     main(["study=paper", "samples=2", "out=paper", *pins.split()])
@@ -99,6 +103,7 @@ def test_the_paper_has_nine_figures_and_a_folder_a_study():
     assert {row["method"] for row in rows("paper/antennas")} == {"sdp", "pga", "wave", "digital", "joint"}
 
 
+@pytest.mark.slow
 def test_the_map_has_a_table_of_its_own():
     grid = ["M=1,2", "link_gain_db=-20,30,50", "Pmeta_dbm=0,10,40"]
     main(["study=layers_map", "N=9", *grid, "samples=2", "out=map"])
@@ -145,6 +150,7 @@ def test_points_of_other_code_are_named_and_solved_again_on_request(capsys):
     assert {row["solved_by"] for row in rows("study")} == {solved_by()}
 
 
+@pytest.mark.slow
 def test_a_study_ranks_by_the_users_objective_and_shows_their_traceback(capsys):
     Path("mine.py").write_text(
         "def thrift(design):\n"

@@ -1,12 +1,15 @@
 import contextlib
 import multiprocessing.connection
 
+import pytest
+
 from simtorch.studies import workers
 from simtorch.studies.points import Site, load
 from simtorch.studies.sweep.layout import lay_out
 from simtorch.studies.sweep.plan import PAPER, plan
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_costs_only_its_own_point(tmp_path):
     grid = plan("layers", {"N": 16, "samples": 16}, {"M": [1, 8, 2]})
     points, failed = lay_out(grid, Site(tmp_path))[0], []

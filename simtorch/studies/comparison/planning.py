@@ -41,6 +41,8 @@ def plan(
             notes += _described(name, jobs[name].settings, shifter)
     if jobs.keys() & set(arrays.ARRAYS):
         notes.append(arrays.held_at("the run's N", job.settings))
+        if job.settings.coupled:
+            notes.append("An array has the run's channels, those of the coupled stack's outer face.")
     if jobs and (shared := processes(jobs.values()))[0] > 1:
         notes.append(f"The baselines' times are with threads={shared[1]}, since they share the cores.")
     return jobs, notes

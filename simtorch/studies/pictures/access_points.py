@@ -17,7 +17,7 @@ _MOST_NUMBERED = 16
 
 def draw(png: Path, entries: Sequence[Entry]) -> Picture:
     run = entries[0]
-    sent_w = np.square(abs(run.result.precoder[0])).sum(1)  # [A, K]
+    sent_w = np.square(abs(run.result.precoder[0, ..., : run.job.scenario.K])).sum(1)  # [A, K]
     positions_m = [run.job.arrays[name][0] for name in _POSITIONS if name in run.job.arrays]
     has_map = [each.shape for each in positions_m] == [(count, 3) for count in sent_w.shape]
     with drawing(png, 0.8 * PAGE_IN if has_map else COLUMN_IN, 2.4) as figure:

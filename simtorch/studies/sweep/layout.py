@@ -54,7 +54,12 @@ def _check_swept(plan: Plan, job: Job) -> None:
     idle = (*kind.ignores, *(OF_SELECTION if "shortcuts" not in plan.swept else ()))
     for key in filter(idle.__contains__, plan.swept):
         own = " or ".join(PREFIX + name for name in declared.keys(kind)) or "another key"
+        cause = (
+            "shortcuts=false"
+            if job.settings.problem == "downlink"
+            else f"problem={shown(job.settings.problem)}"
+        )
         raise InputError(
-            f"This study sweeps {key}, which has no effect on problem={shown(job.settings.problem)}. "
+            f"This study sweeps {key}, which has no effect with {cause}. "
             f"Give {key}={shown(getattr(Settings, key, None))}, and sweep {own}."
         )
