@@ -56,6 +56,7 @@ def main() -> None:
     args = parser.parse_args()
     M, side, count, steps = (3, 7, 2, 90) if args.quick else (5, 10, 20, 1200)
     torch.manual_seed(0)
+    torch.set_num_threads(1)  # idle threads spin, which is slow on a busy machine
     sizes: dict[str, Any] = {"M": M, "Nx": side, "Ny": side, "thickness_wl": THICKNESS_M / WAVELENGTH_M}
     kernel = SIMStack(Geometry(**sizes, L=STREAMS))  # Rayleigh-Sommerfeld, as in the paper
     passive = SIMStack(Geometry(**sizes, L=STREAMS, propagation="angular_spectrum"))

@@ -54,6 +54,7 @@ def main() -> None:
     args = parser.parse_args()
     M, side, L, gap_wl, steps = (4, 7, 4, 1, 200) if args.quick else (9, 15, 16, 12 / 9, 1600)
     torch.manual_seed(0)
+    torch.set_num_threads(1)  # idle threads spin, which is slow on a busy machine
     published = Geometry(M=M, Nx=side, Ny=side, L=L, gap_wl=gap_wl, pitch_wl=4 / 9, antenna_layout="grid")
 
     # The published problem: the error alone, with the Rayleigh-Sommerfeld kernel, from random phases.

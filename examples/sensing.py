@@ -1,10 +1,9 @@
-"""Sensing beside communication: an objective of your own trades the EE against the power on a target.
+"""Sensing beside communication: what a beam towards a target costs in EE.
 
-`optimize` keeps the users' SINR floors and the power limits, whatever the objective.
+`problem=sensing` maximises the EE, under the users' minimum SINRs and a least EIRP towards the target.
 """
 
 import argparse
-import functools
 import math
 from typing import Any
 
@@ -39,39 +38,33 @@ def eirp(stack: SIMStack, phases: Tensor, precoder: Tensor, degrees: Tensor) -> 
     return 4 * math.pi * geometry.area_wl2 * angles.cos() * far.abs().square().sum(-1)
 
 
-def objective(stack: SIMStack, weight: float, design: Any) -> Tensor:
-    """One value for each design of a batch. In logarithms, the units of the two terms do not matter."""
-    on_target = eirp(stack, design.phases, design.precoder, torch.tensor([TARGET_DEG]))[..., 0]
-    return (1 - weight) * design.ee.log() + weight * on_target.log()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one channel, and a short search")
     parser.add_argument("--figure", default="sensing.png", help="where to draw")
     args = parser.parse_args()
-    weights = (0, 0.5) if args.quick else (0, 0.02, 0.1, 0.2, 0.4, 0.8)
-    samples, starts, rounds, steps = (1, 2, 1, 2) if args.quick else (4, 8, 2, 20)
-    search = {"method": "joint", "samples": samples, "starts": starts, "rounds": rounds, "steps": steps}
+    bounds_dbm = (10, 45) if args.quick else (10, 35, 40, 44, 47, 50)
+    samples, starts, steps = (1, 2, 10) if args.quick else (4, 4, 30)
+    search = {"method": "joint", "samples": samples, "starts": starts, "rounds": 1, "steps": steps}
     scenario = make_scenario(**SETTINGS)
     stack = SIMStack(scenario.geometry).requires_grad_(False)
     degrees = torch.arange(-85, 86)
 
     figure, (trade, beams) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
     points, lines = [], []
-    for weight in tqdm(weights, desc="Weights"):
-        result = optimize(objective=functools.partial(objective, stack, weight), **SETTINGS, **search)
+    for bound_dbm in tqdm(bounds_dbm, desc="Bounds"):
+        target: dict[str, Any] = {"problem.targets_deg": [[TARGET_DEG, 0]], "problem.eirp_dbm": bound_dbm}
+        result = optimize(problem="sensing", **target, **SETTINGS, **search)
         phases, precoder = torch.from_numpy(result.phases), torch.from_numpy(result.precoder)
         pattern_dbm = 30 + 10 * eirp(stack, phases, precoder, degrees).mean(0).log10()
         ee, on_target = result.ee_served.mean() / 1e6, pattern_dbm[degrees == TARGET_DEG].item()
         points.append((on_target, ee))
         lines.append(
-            f"Weight {weight:g}: EE {ee:.2f} Mbit/J, {on_target:.1f} dBm towards the target, "
+            f"At least {bound_dbm} dBm: EE {ee:.2f} Mbit/J, {on_target:.1f} dBm towards the target, "
             f"outage {1 - result.feasible.mean():.0%}"
         )
-        trade.annotate(f"{weight:g}", points[-1], xytext=(4, 4), textcoords="offset points")
-        if weight in (weights[0], weights[len(weights) // 2], weights[-1]):
-            beams.plot(degrees, pattern_dbm, label=f"Weight {weight:g}")
+        if bound_dbm in (bounds_dbm[0], bounds_dbm[len(bounds_dbm) // 2], bounds_dbm[-1]):
+            beams.plot(degrees, pattern_dbm, label=f"At least {bound_dbm} dBm")
 
     trade.plot(*zip(*points, strict=True), "o-")
     trade.set(xlabel="EIRP towards the target (dBm)", ylabel="Served EE (Mbit/J)", xmargin=0.1, ymargin=0.1)

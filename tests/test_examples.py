@@ -1,4 +1,5 @@
 import ast
+import functools
 import math
 import re
 import runpy
@@ -29,8 +30,8 @@ def numbers(line):
 def quick(here, monkeypatch, capsys):
     """Runs an example with --quick, and returns the lines that it prints."""
 
-    def run(name):
-        monkeypatch.setattr(sys, "argv", [name, "--quick"])
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, "--quick", *map(str, arguments)])
         runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
         assert [path.name for path in here.iterdir()] == [f"{name}.png"]
         assert plt.imread(here / f"{name}.png").std() > 0
@@ -108,9 +109,36 @@ def test_the_network_gets_gradients_and_ignores_the_users_order_and_phases():
     assert all(weight.grad.abs().sum() > 0 for weight in model.parameters() if weight.requires_grad)
 
 
+@pytest.mark.slow
 def test_sensing_trades_ee_for_power_on_the_target(quick):
-    (_, ee, dbm, outage), (_, less_ee, more_dbm, outage_then) = map(numbers, quick("sensing"))
+    (_, ee, dbm, outage), (bound_dbm, less_ee, more_dbm, outage_then) = map(numbers, quick("sensing"))
     assert less_ee < ee and more_dbm > dbm + 10 and outage == outage_then == 0
+    assert more_dbm == pytest.approx(bound_dbm, abs=0.2)
+
+
+def test_secure_sensing_beats_the_published_rate_by_the_authors_definitions(quick, shared):
+    lines = quick("secure_sensing", shared / "outside" / "secure_sensing" / "channels.mat")
+    (ours, in_numpy), (published,), (user_rate,), (on_target_dbm,), (sent_w,) = map(numbers, lines)
+    assert ours == pytest.approx(in_numpy, abs=1e-3) and ours > 2 * published
+    assert user_rate >= 0.5 and on_target_dbm >= -10 and sent_w <= 1
+
+
+def test_secure_sensing_poses_the_authors_problem_on_any_channels():
+    example, random = parts("secure_sensing"), np.random.default_rng(0)
+    shapes = {"H": (49, 32), "Psi": (49, 49), "h": (49, 4), "v": (49, 4)}
+    draw = {name: random.normal(size=(*shape, 2)) @ [0.1, 0.1j] for name, shape in shapes.items()}
+    draw["h"], draw["v"] = 1e-5 * draw["h"], 1e-7 * draw["v"]
+    turns = -1j * np.pi * np.arange(7)
+    draw["a"] = np.kron(np.exp(turns * math.sqrt(1 / 8)), np.exp(turns * math.sqrt(3 / 4))) / 7
+    result = simtorch.optimize(
+        {"channels": draw["h"].conj().T[None], "eavesdropper_channels": draw["v"].conj().T[None]},
+        problem=example["SecureSensing"],
+        stack=functools.partial(example["GivenStack"], draw["H"], draw["Psi"]),
+        **example["SETTINGS"] | {"method": "adam", "starts": 1, "rounds": 1, "steps": 20},
+    )
+    secrecy, user_rate, on_target_w, _ = example["recomputed"](draw, result.phases[0], result.precoder[0])
+    assert 0 < secrecy < user_rate - 1e-4 and result.objective[0] == pytest.approx(secrecy)
+    assert result.eirp_w.item() == pytest.approx(example["APERTURE_GAIN"] * on_target_w)
 
 
 @pytest.mark.parametrize("degrees", [0, 40])

@@ -61,6 +61,7 @@ class Composer:
         self.own = groups.own_configs(self.folders[0], line.config_dir) if line.config_dir else NONE
         self._composed: dict[str, _Composed] = {}
         self._warned: set[str] = set()
+        self._warn(groups.unread_warnings(self.folders[0]))
         self.typed = {key: arguments.parse(key, text) for key, text in line.texts.items()}
 
     def points(self) -> list[dict[str, Any]]:
@@ -103,7 +104,10 @@ class Composer:
 
     def _warn_of_carrier(self, values: Mapping[str, Any]) -> None:
         carrier_ghz = Settings(carrier_ghz=values["carrier_ghz"]).carrier_ghz
-        for text in {text for part in parts_of(values) for text in part.warnings(carrier_ghz)} - self._warned:
+        self._warn(text for part in parts_of(values) for text in part.warnings(carrier_ghz))
+
+    def _warn(self, texts: Iterable[str]) -> None:
+        for text in sorted(set(texts) - self._warned):
             self._warned.add(text)
             print(f"Warning: {text}", file=sys.stderr)
 

@@ -22,10 +22,6 @@ _SEARCHES = ("verdict", "design", "atlas", "paper")  # studies that no file desc
 
 def own_configs(folder: Path, typed: str) -> OwnConfigs:
     """Each file of these groups in the user's folder, composed and checked. No code is imported."""
-    for wrong, group in _MISNAMED.items():
-        for path in sorted((folder / wrong).glob("*.y*ml")):
-            if not source.is_preset(folder, wrong, path.stem):
-                raise InputError(f"{path} would not be read. Move it to {folder / group}.")
     files = []
     for group in GROUPS:
         for path in sorted((folder / group).glob("[!.]*.y*ml")):
@@ -41,6 +37,15 @@ def own_configs(folder: Path, typed: str) -> OwnConfigs:
     for name in own.names("front_end"):
         configs.front_end_config(name, own)
     return own
+
+
+def unread_warnings(folder: Path) -> list[str]:
+    """A copy of the release's configs has these folders. They were never read, so the command goes on."""
+    return [
+        f"the files in {folder / wrong} are not read. Move those that should count to {folder / group}."
+        for wrong, group in _MISNAMED.items()
+        if any(not source.is_preset(folder, wrong, path.stem) for path in (folder / wrong).glob("*.yaml"))
+    ]
 
 
 def with_problem(values: dict[str, Any], own: OwnConfigs, deleted: Collection[str]) -> dict[str, Any]:

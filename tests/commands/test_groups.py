@@ -135,8 +135,6 @@ def test_a_file_takes_the_place_of_ours_also_as_the_default(planned):
 @pytest.mark.parametrize(
     ("file", "text", "words", "named"),
     [
-        ("methods/adam.yaml", "budget: {}", "", "Move it to"),
-        ("front_ends/sim.yaml", "label: x", "", "Move it to"),
         ("method/adam.yaml", "budget: {rounds: 2}", "", "lacks solver"),
         ("method/adam.yaml", "# @package _global_\nM: 2", "", "@package"),
         ("method/adam.yaml", "defaults: [joint]", "csi=statistical", "method/adam.yaml"),
@@ -227,6 +225,19 @@ def test_a_copy_of_our_configs_changes_nothing(planned):
     shutil.rmtree("mine")
     shutil.copytree(configs.CONFIGS, "mine")
     assert planned("csi=statistical") == [Settings(csi="statistical", N=49, K=4, samples=100)]
+
+
+@pytest.mark.parametrize("file", ["methods/adam.yaml", "front_ends/sim.yaml"])
+def test_the_releases_folders_are_passed_over_with_a_warning(planned, capsys, file):
+    write({f"mine/{file}": "budget: {rounds: 2}"})
+    assert planned()[0].search == Settings().search
+    assert capsys.readouterr().err.count("are not read. Move") == 1
+
+
+def test_another_problem_takes_the_general_section(planned):
+    write({"mine/method/both.yaml": "defaults: [quick]\ngeneral: {budget: {starts: 7}}"})
+    downlink, uplink = planned("-m", "method=both", "problem=downlink,uplink")
+    assert (downlink.search.budget["starts"], uplink.search.budget["starts"]) == (2, 7)
 
 
 def test_a_typed_name_may_look_like_a_number():
