@@ -79,7 +79,8 @@ def check_own_axes(channels: np.ndarray, letters: str, source: str) -> None:
     check_finite(channels, f"{source}: the value")
     if "K" in letters:
         users = np.moveaxis(channels, letters.index("K"), 1)
-        check_channels(users.any(axis=tuple(range(2, users.ndim)))[..., None], source)
+        reached = np.asarray(users.any(axis=tuple(range(2, users.ndim))))
+        check_channels(reached[..., None], source)
 
 
 def check_finite(values: np.ndarray, what: str) -> None:
