@@ -12,7 +12,8 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 smartquotes = False
 html_theme = "furo"
-html_static_path, html_css_files = ["site.css"], ["site.css"]
+html_static_path = ["site.css", "atlas.html"]
+html_css_files = ["site.css"]
 html_show_copyright = False
 html_math_renderer = "mathml"
 
@@ -26,6 +27,11 @@ def _navigation(_app: Any, page: str, source: list[str]) -> None:
             source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {heading}\n\n{entries}```\n"
 
 
+def _atlas_links(_app: Any, _page: str, source: list[str]) -> None:
+    """In the site, atlas.html is the page of atlas.md. The atlas itself stands among the static files."""
+    source[0] = re.sub(r"\[([^][]*)\]\(atlas\.html\)", r'<a href="_static/atlas.html">\1</a>', source[0])
+
+
 def _mathml(writer: Any, node: nodes.Element) -> None:
     """Browsers draw MathML themselves, so equations need no script."""
     block = isinstance(node, nodes.math_block)
@@ -36,4 +42,5 @@ def _mathml(writer: Any, node: nodes.Element) -> None:
 
 def setup(app: Any) -> None:
     app.connect("source-read", _navigation)
+    app.connect("source-read", _atlas_links)
     app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))

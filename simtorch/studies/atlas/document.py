@@ -8,7 +8,7 @@ from typing import Any
 
 from simtorch.settings.fields import typed
 from simtorch.settings.parts import Part
-from simtorch.settings.schema import FIELDS
+from simtorch.settings.schema import FIELDS, Settings
 from simtorch.storage.atomic import write_text
 from simtorch.storage.shell import quoted
 from simtorch.studies.atlas import figure
@@ -23,10 +23,8 @@ from simtorch.studies.reporting.sentences import command_line
 Published = Mapping[str, Sequence[Mapping[str, Any]]]  # the keys of each part in `configs/`, by its group
 _PAGE = Path(__file__).with_name("page")
 _SCRIPTS = ("reading", "state", "elements", "controls", "answer", "charts", "map", "doubt", "main")
-_GROUPS = {
-    "hardware": ("cell", ""),
-    "shifter": ("shifter", "shifter."),
-}  # on the page, and their keys' prefix
+# Each config group's name on the page, and its keys' prefix
+_GROUPS = {"hardware": ("cell", ""), "shifter": ("shifter", "shifter.")}
 
 
 def write(path: Path, request: AtlasRequest, scenes: list[Scene], published: Published) -> None:
@@ -105,10 +103,19 @@ def _curve(curve: Curve, common: Mapping[str, Any]) -> dict[str, Any]:
         "cells": [settings.Nx, settings.Ny],
         "sides_mm": curve.sides_mm,
         "gaps_mm": [round(gap * wavelength_mm, 2) for gap in gaps_wl if gap is not None],
+        "antennas": _antennas(settings, wavelength_mm) if settings.reads("M") else None,
         "command": command_line("train.py", own, settings.used_configs.words()),
         "top": curve.top,
         "tracks": [track and _track(track) for track in curve.tracks],
     }
+
+
+def _antennas(settings: Settings, wavelength_mm: float) -> str:
+    side = settings.antenna_side
+    size = f"{side} × {side} cells each" if side > 1 else "Points"
+    if settings.antenna_positions_wl is not None or settings.L == 1:
+        return size
+    return f"{size}, {settings.antenna_pitch_wl * wavelength_mm:.3g} mm apart in a {settings.antenna_layout}"
 
 
 def _track(track: Track) -> list[list[float]]:

@@ -1,5 +1,6 @@
 """The map: which front end wins, over the cell's loss and power."""
 
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -51,7 +52,7 @@ def draw(png: Path, request: AtlasRequest, scenes: list[Scene]) -> None:
     """A column for each scene, and a row for each number of bits. The arrays stay as the command has them."""
     looks, rows, columns = colours(scenes), len(request.bits), len(scenes)
     grid = request.knobs | {"loss_db": _LOSS_DB[None, :], "Pmeta_dbm": _POWER_DBM[:, None]}
-    with drawing(png, max(0.65 * PAGE_IN, 1.8 * columns), 1.4 + 1.35 * rows) as figure:
+    with drawing(png, max(0.65 * PAGE_IN, 1.8 * columns), 1.6 + 1.15 * rows) as figure:
         panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
         seen: set[int] = set()
         for (row, column), axes in np.ndenumerate(panels):
@@ -67,9 +68,25 @@ def draw(png: Path, request: AtlasRequest, scenes: list[Scene]) -> None:
                 axes.set_ylabel(f"{value_label('phase_bits', bits).capitalize()}\nCell's power (mW)")
         for axes in panels[-1]:
             axes.set_xlabel("Cell's loss (dB)")
+        figure.suptitle(textwrap.fill(_rivals(request, scenes), max(80, 30 * columns)), size=7)
         patches = [Patch(facecolor=colour, edgecolor="0.5", label=name) for name, colour in looks.items()]
         shown = [patch for i, patch in enumerate(patches) if i in seen]
         figure.legend(handles=shown, loc="outside lower center", ncols=3 * min(columns, 2), handlelength=1.2)
+
+
+def _rivals(request: AtlasRequest, scenes: list[Scene]) -> str:
+    """What the map holds fixed, without which it cannot be read."""
+    knobs = request.knobs
+    sides_mm = [max(one.sides_mm) for scene in scenes for one in scene.curves if fits(one, knobs)]
+    gain_db = knobs["shifter.element_gain_db"]
+    amplifier = "" if gain_db is None else f", with an amplifier of {gain_db:g} dB"
+    return (
+        f"The front end with the best EE, up to {max(sides_mm, default=0):.0f} mm wide. "
+        f"A shifter loses {knobs['shifter.loss_db']:g} dB and takes "
+        f"{10 ** (knobs['shifter.power_dbm'] / 10):.3g} mW{amplifier}. "
+        f"A splitter stage loses {knobs['shifter.splitter_loss_db']:g} dB, and an RF chain takes "
+        f"{knobs['Prf_w']:g} W. The dot is the chosen cell."
+    )
 
 
 def _paint(axes: Axes, found: np.ndarray, palette: list[str]) -> None:

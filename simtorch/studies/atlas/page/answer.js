@@ -62,6 +62,7 @@ function facts(reading) {
     ["RF chains", String(curve.chains)],
   ];
   if (feedMm) found.push(["Gaps", `${short(feedMm)} mm of feed` + (curve.layers > 1 ? `, then ${short(gapMm)} mm` : "")]);
+  if (curve.antennas) found.push(["Antennas", curve.antennas]);
   if (reading.ee) {
     const sentW = servedMean(reading, "sentW");
     found.push(["A user gets", `${short(servedMean(reading, "rateBps") / 1e6)} Mbit/s`]);
@@ -76,7 +77,7 @@ function cautions(reading) {
   if (reading.edge) found.push("At the edge of outage, so this is less sure.");
   if (reading.erratic) found.push("Interference limits it, and searches differ widely, so this is less sure.");
   if (reading.limited) {
-    found.push(`An antenna's limit binds, which the curves do not know. The EE lies between this and ${megabits(reading.eeFree)}.`);
+    found.push(`An antenna's limit binds, which the curves leave out. The EE lies between this and ${megabits(reading.eeFree)} Mbit/J.`);
   }
   const notes = found.map(warning);
   const sideOf = (curve) => Math.max(...curve.sides_mm);
@@ -98,7 +99,8 @@ function card(frontEnd, reading, isBest) {
   }
   const half = halfWidth(currentScene(), eeOf(reading));
   const ee = html("p", { class: "ee", "data-ee": reading.ee }, html("b", {}, megabits(reading.ee)));
-  ee.append(half ? ` ± ${short(half / 1e6, 2)} Mbit/J` : " Mbit/J");
+  const decimals = megabits(reading.ee).split(".")[1]?.length ?? 0;
+  ee.append(half ? ` ± ${(half / 1e6).toFixed(decimals)} Mbit/J` : " Mbit/J");
   return filled(node, {}, [ee, facts(reading), ...cautions(reading), ...commandToCopy(reading)]);
 }
 
@@ -128,7 +130,7 @@ function drawAssumptions() {
     `${atlas.carrier_ghz} GHz, ${atlas.bandwidth_mhz} MHz, ${scene.K} users, ${scene.fading}. ${qos}`,
     `${scene.realisations} Each ± is a 95% interval.`,
     "Every RF chain is on, and takes the same in all three. The stack's antennas are lossless.",
-    "The channel is known perfectly and at no cost, and fields are scalar: cells neither couple nor reflect.",
+    "The CSI is perfect and costs no pilots. Fields are scalar: cells neither couple nor reflect.",
     "The searches are local, and shorter than those of train.py. For a full one, leave out starts and rounds.",
     ...scene.distance_m === null ? [] : ["The distance scales the whole scene, and so is a link gain in the commands."],
     ...partNotes("cell"),

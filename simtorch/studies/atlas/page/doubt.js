@@ -67,7 +67,7 @@ function drawDoubt() {
   }).sort((a, b) => b.swing - a.swing);
   const most = swings[0].swing ? ` The ${swings[0].slider.label.toLowerCase()} matters most.` : "";
   byId("doubt").replaceChildren(
-    html("p", {}, `How often each wins, in ${DRAWS} draws from the ranges below, even in dB.${most}`),
+    html("p", {}, `How often each wins, in ${DRAWS} draws from the ranges below, uniform in dB.${most}`),
     bar(shares.map(([kind, share]) => [kind, share, atlas.colours[kind]]), 1),
     html("div", { id: "shares", class: "legend" }, ...legend(shares.map(([kind, share]) => [`${kind}: ${percent(share)}`, atlas.colours[kind]]))),
     swingTable(swings));
