@@ -1,6 +1,6 @@
 """The figures of docs/claims.md. It solves only the points that they need, on one thread.
 
-    python benchmarks/claims.py [SECTION ...] [--methods sdp joint] [--samples 12] [--out FOLDER]
+    python benchmarks/claims.py [SECTION ...] [--methods sdp joint] [--samples 10] [--out FOLDER]
 
 Each point is kept in the folder under its settings, so a second run resumes. Empty it when the code changes.
 """
@@ -10,7 +10,7 @@ import contextlib
 import hashlib
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -108,8 +108,7 @@ class Points:
 
 def convergence(points: Points) -> Rows:
     yield "Rounds to 99% of the final EE", points.rounds()
-    for N in (49, 25):
-        yield f"Over pga, N={N}", points.given(N=N).change({}, {"method": "pga"})
+    yield "Over pga", points.change({}, {"method": "pga"})
 
 
 def antennas(points: Points) -> Rows:
@@ -121,10 +120,10 @@ def antennas(points: Points) -> Rows:
     points = points.given(L=14)
     yield "With selection, L=14 over L=8", points.change({}, {"L": 8})
     yield "L=14, selection over none", points.change({}, {"rf_selection": False})
-    for other, measure in (("pga", "ee_served"), ("wave", "ee_served"), ("digital", "ee")):
+    for other, measure in (("pga", "ee_served"), ("wave", "ee_served"), ("random_phases", "ee")):
         yield f"L=14, {measure} over {other}", points.change({}, {"method": other}, measure)
     yield "SE, L=14 over L=8", points.change({}, {"L": 8}, "se")
-    for other in ("wave", "digital"):
+    for other in ("wave", "random_phases"):
         yield f"L=14, SE over {other}", points.change({}, {"method": other}, "se")
     yield "SE, N=49 L=4 over N=25 L=8", points.change({"L": 4}, {"N": 25, "L": 8}, "se")
 
@@ -132,8 +131,7 @@ def antennas(points: Points) -> Rows:
 def power_qos(points: Points) -> Rows:
     for measure in ("ee_served", "se"):
         yield f"{measure}, 40 over 35 dBm", points.change({"Pmax_dbm": 40}, {}, measure)
-    for minimum_db in (3, 6):
-        yield f"Minimum SINR of {minimum_db} over 0 dB", points.change({"sinr_min_db": minimum_db}, {})
+    yield "Minimum SINR of 6 over 0 dB", points.change({"sinr_min_db": 6}, {})
     yield "SE at 25 dBm, 6 over 0 dB", points.given(Pmax_dbm=25).change({"sinr_min_db": 6}, {}, "se")
 
 
@@ -147,10 +145,11 @@ def antenna_power(points: Points) -> Rows:
     yield "Pl of 40 over 30 dBm", points.change({"Pl_dbm": 40}, {})
 
 
-def layers(points: Points, tried: Mapping[int, Iterable[int]] = LAYERS_TRIED) -> Rows:
-    peaks = {N: {"N": N, "M": points.given(N=N).peak("M", tried[N])} for N in tried}
-    for N in tried:
-        yield f"Best M, N={N}", points.given(N=N).ties("M", tried[N])
+def layers(points: Points) -> Rows:
+    peaks = {}
+    for N, tried in LAYERS_TRIED.items():
+        peaks[N] = {"N": N, "M": points.given(N=N).peak("M", tried)}
+        yield f"Best M, N={N}", points.given(N=N).ties("M", tried)
     for N in (49, 25):
         yield f"At the peaks, N=81 over N={N}", points.change(peaks[81], peaks[N])
     for M, N in itertools.product((7, 3), (49, 81)):
@@ -160,7 +159,7 @@ def layers(points: Points, tried: Mapping[int, Iterable[int]] = LAYERS_TRIED) ->
 
 
 def meta_power(points: Points) -> Rows:
-    for dbm, tried in ((20, (36, 49, 64, 81)), (15, (64, 81, 100)), (10, (81, 100))):
+    for dbm, tried in ((20, (36, 49, 64, 81)), (10, (81, 100))):
         yield f"Best N, Pmeta={dbm}", points.given(Pmeta_dbm=dbm).ties("N", tried)
     for N in (36, 81):
         yield f"N={N}, 5 over 20 dBm", points.given(N=N).change({"Pmeta_dbm": 5}, {"Pmeta_dbm": 20})
@@ -168,37 +167,24 @@ def meta_power(points: Points) -> Rows:
 
 def search_choices(points: Points) -> Rows:
     """The claims on methods, under other rules of search."""
-    sdp, plain = points.given(method="sdp"), {"method": "pga"}
-    for tolerance in (1e-2, 3e-2):
-        loose = {"tolerance": tolerance}
-        yield f"Rounds to 99%, tolerance={tolerance}", f"{sdp.rounds(**loose)}, at {sdp.change(loose, {})}"
-    for where in ({}, {"N": 25}, {"L": 14}):
-        for rules in ({"hasty": True}, {"stiff": True}):
-            yield f"sdp over pga, {where | rules}", sdp.given(**where).change({}, plain | rules)
-    shared: list[Where] = [{"tolerance": 1e-2}, {"tolerance": 1e-4, "rounds": 1000}, {"starts": 4}]
-    for both in shared:
-        yield f"sdp over pga, both {both}", sdp.given(**both).change({}, plain)
-    for selection in (True, False):
-        wave = {"precoder": "diagonal", "rf_selection": selection}
-        yield f"L=14, sdp over sdp {wave}", sdp.given(L=14).change({}, wave)
+    sdp, loose = points.given(method="sdp"), {"tolerance": 1e-2}
+    yield "Rounds to 99%, tolerance=0.01", f"{sdp.rounds(**loose)}, at {sdp.change(loose, {})}"
+    for rule in ("hasty", "stiff"):
+        yield f"sdp over a {rule} pga", sdp.change({}, {"method": "pga", rule: True})
+    yield "L=14, sdp over sdp with precoder=diagonal", sdp.given(L=14).change({}, {"precoder": "diagonal"})
 
 
 def model_choices(points: Points) -> Rows:
     """The claims on trends, under other models."""
     points = points.given(method="joint")
-    yield "L=14 over L=8, antennas in a grid", points.given(antenna_layout="grid").change({"L": 14}, {"L": 8})
-    for eta in (0.5, 0.25):
-        spending = points.given(objective="se", eta=eta)
-        for high, low in ((40, 35), (35, 30)):
-            yield (
-                f"objective=se eta={eta}, EE at {high} over {low} dBm",
-                spending.change({"Pmax_dbm": high}, {"Pmax_dbm": low}),
-            )
-    near = points.given(**NEAR_FEED)
-    yield "Near feed, SE at 25 dBm, 6 over 0 dB", near.given(Pmax_dbm=25).change({"sinr_min_db": 6}, {}, "se")
-    yield from layers(near.given(**FRUGAL), dict.fromkeys((25, 49, 81), range(2, 6)))
+    yield "objective=se, EE at 40 over 35 dBm", points.given(objective="se").change({"Pmax_dbm": 40}, {})
+    kindest = points.given(**NEAR_FEED, **FRUGAL)
+    for N in (49, 81):
+        yield f"Kindest model, best M, N={N}", kindest.given(N=N).ties("M", range(2, 6))
+    yield "Kindest model, M=7, N=81 over N=49", kindest.given(M=7).change({"N": 81}, {})
     for N in (36, 81):
-        yield f"N={N}, 5 over 20 dBm", near.given(N=N, **FRUGAL).change({"Pmeta_dbm": 5}, {"Pmeta_dbm": 20})
+        frugal_atoms = kindest.given(N=N).change({"Pmeta_dbm": 5}, {"Pmeta_dbm": 20})
+        yield f"Kindest model, N={N}, 5 over 20 dBm", frugal_atoms
 
 
 BY_METHOD = (convergence, antennas, power_qos, antenna_power, layers, meta_power)
@@ -209,7 +195,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
     parser.add_argument("--methods", nargs="+", default=["sdp", "joint"])
-    parser.add_argument("--samples", type=int, default=12)
+    parser.add_argument("--samples", type=int, default=10)
     parser.add_argument("--out", type=Path, default=Path("reports/claims"))
     arguments = parser.parse_args()
     if not set(arguments.sections) <= set(SECTIONS):

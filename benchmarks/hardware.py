@@ -1,6 +1,6 @@
 """What quantised phases, a real meta-atom and an inexact channel cost: the tables of docs/hardware.md.
 
-python benchmarks/hardware.py [--channels FILE] [--thin-channels FILE] [--atom DATA] [--only TABLE ...]
+python benchmarks/hardware.py [--samples 20] [--channels FILE] [--atom DATA] [--only TABLE ...]
 """
 
 import argparse
@@ -22,10 +22,11 @@ THIN = {
     "antenna_pitch_wl": 1,
     "sinr_min_db": None,
 }
+MARGINS_DB = (0, 1, 3)
 
 
 def design(channels: np.ndarray, **settings: Any) -> simtorch.Result:
-    return simtorch.optimize(channels, method="joint", **settings)
+    return simtorch.optimize(channels, method="joint", threads=1, **settings)
 
 
 def rescored(result: simtorch.Result, phases: np.ndarray, **settings: Any) -> np.ndarray:
@@ -81,10 +82,10 @@ def atom(channels: np.ndarray, path: str) -> Table:
 
 
 def margins(channels: np.ndarray) -> Table:
-    table = [["csi_error_db", *(f"margin {db} dB" for db in (0, 1, 2, 3))]]
-    for error_db in (-10, -20, -30, -100):
+    table = [["csi_error_db", *(f"margin {db} dB" for db in MARGINS_DB)]]
+    for error_db in (-10, -20):
         results = (
-            design(channels, csi="imperfect", csi_error_db=error_db, sinr_margin_db=db) for db in range(4)
+            design(channels, csi="imperfect", csi_error_db=error_db, sinr_margin_db=db) for db in MARGINS_DB
         )
         cells = (f"{r.ee_served.mean() / 1e6:.2f} ({share(r.summary()['outage'])})" for r in results)
         table.append([str(error_db), *cells])
@@ -93,18 +94,15 @@ def margins(channels: np.ndarray) -> Table:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--samples", type=int, default=20)
     parser.add_argument("--channels", help="the default draws if left out")
-    parser.add_argument("--thin-channels", help="for the ranges of phase; the same if left out")
     parser.add_argument("--atom", help="for atom_response, in exp(+jwt)")
     parser.add_argument("--only", nargs="+", choices=["bits", "ranges", "atom", "margins"])
     arguments = parser.parse_args()
-    channels, thin = (
-        simtorch.draw_channels(**{"data.path": path})
-        for path in (arguments.channels, arguments.thin_channels or arguments.channels)
-    )
+    channels = simtorch.draw_channels(samples=arguments.samples, **{"data.path": arguments.channels})
     tables = {
         "bits": ("Share of the continuous EE, without QoS", lambda: bits(channels)),
-        "ranges": ("A thin stack, without QoS", lambda: ranges(thin)),
+        "ranges": ("A thin stack, without QoS", lambda: ranges(channels)),
         "atom": ("Served EE in Mbit/J", lambda: atom(channels, arguments.atom)),
         "margins": ("Served EE in Mbit/J (outage), on the true channel", lambda: margins(channels)),
     }

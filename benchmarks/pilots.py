@@ -1,37 +1,60 @@
-"""What pilots cost in EE, time and memory, beside a free channel: the figures of docs/pilots.md."""
+"""What pilots cost in EE, and what a margin does for the outage: the figures of docs/pilots.md.
 
-from processes import optimize, train
+python benchmarks/pilots.py [--samples 20]
+"""
 
-STACK: dict[str, object] = {
+import argparse
+from typing import Any
+
+import simtorch
+from simtorch.studies.reporting.tables import Table, as_text, share
+
+STACK = {
     "M": 1,
-    "N": 100,
     "propagation": "angular_spectrum",
     "feed_gap_wl": 1.7,
     "antenna_layout": "grid",
     "antenna_pitch_wl": 2,
     "antenna_side": 2,
 }
-FRONT_ENDS = {
+FRONT_ENDS: dict[str, dict[str, Any]] = {
     "stack": STACK,
-    "phased array": {"front_end": "phased_array", "N": 100, "splitter_loss_db": 0.5},
-    "digital array": {"front_end": "digital_array", "N": 100},
+    "phased array": {"front_end": "phased_array", "splitter_loss_db": 0.5},
+    "digital array": {"front_end": "digital_array"},
 }
-BLOCKS = (500, 2000, 10_000, 50_000)
+COHERENCE_SYMBOLS = (500, 10_000)
+MARGINS_DB = (0, 2)
+
+
+def design(samples: int, **settings: Any) -> simtorch.Result:
+    return simtorch.optimize(samples=samples, method="joint", threads=1, **settings)
+
+
+def costs(samples: int) -> Table:
+    table = [["EE in Mbit/J", *(f"{count} symbols" for count in COHERENCE_SYMBOLS), "Perfect CSI"]]
+    knowledge: list[dict[str, Any]] = [
+        {"csi": "pilots", "coherence_symbols": count} for count in COHERENCE_SYMBOLS
+    ]
+    for name, keys in FRONT_ENDS.items():
+        results = (design(samples, N=100, sinr_min_db=None, **keys, **csi) for csi in [*knowledge, {}])
+        table.append([name, *(f"{result.ee.mean() / 1e6:.1f}" for result in results)])
+    return table
+
+
+def margins(samples: int) -> Table:
+    table = [["sinr_margin_db, in the paper's scenario", "EE in Mbit/J", "Outage"]]
+    for margin_db in MARGINS_DB:
+        means = design(samples, csi="pilots", sinr_margin_db=margin_db).summary()
+        table.append([str(margin_db), f"{means['ee_mean'] / 1e6:.2f}", share(means["outage"])])
+    return table
 
 
 def main() -> None:
-    print(
-        "EE in Mbit/J (time over that with a free channel), at", *BLOCKS, "symbols, and with a free channel"
-    )
-    for name, keys in FRONT_ENDS.items():
-        free = keys | {"method": "joint", "sinr_min_db": None}
-        *paying, base = optimize(*(free | {"csi": "pilots", "coherence_symbols": n} for n in BLOCKS), free)
-        cells = [f"{each.ee_served / 1e6:.1f} ({each.seconds / base.seconds:.1f})" for each in paying]
-        print(name, *cells, f"{base.ee_served / 1e6:.1f}", sep=" | ")
-    large = STACK | {"N": 1024, "feed_gap_wl": 5, "antenna_pitch_wl": 5, "method": "joint"}
-    arguments = " ".join(f"{key}={value}" for key, value in large.items())
-    free_run, paying_run = train(arguments), train(f"{arguments} csi=pilots")
-    print(f"N=1024: {paying_run.seconds / free_run.seconds:.1f} times as long, {paying_run.megabytes:.0f} MB")
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--samples", type=int, default=20)
+    samples = parser.parse_args().samples
+    for table in (costs, margins):
+        print(as_text(table(samples)), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

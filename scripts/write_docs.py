@@ -55,8 +55,8 @@ _API_HEAD = """\
 <!-- scripts/write_docs.py writes this page from the docstrings. -->
 
 These names are public, and keep working in later releases. Everything else may change. `Scenario` and
-`Metrics` are returned, and not imported. A dotted key is passed as `**{"data.path": "h.mat"}`, and `stack`,
-`objective` and `power_model` may be the callables themselves. Warnings come through `warnings`.
+`Metrics` are returned, and not imported. A dotted key is passed as `**{"data.path": "h.mat"}`, and `problem`,
+`stack`, `objective` and `power_model` may be the callables themselves. Warnings come through `warnings`.
 
 EE is energy efficiency, SINR signal-to-interference-plus-noise ratio, QoS quality of service, RF radio
 frequency, SCA successive convex approximation, FFT fast Fourier transform, and L-BFGS a quasi-Newton method.

@@ -1,5 +1,6 @@
 """The code of docs/extending.md."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -11,10 +12,12 @@ import pytest
 import torch
 
 import simtorch
+from simtorch.commands import train
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs" / "extending.md").read_text("utf-8")
 *SCRIPT, METHOD = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+(CONFIG,) = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)
 
 
 @pytest.fixture(scope="module")
@@ -71,10 +74,23 @@ def test_the_scripts_method_comes_near_the_search(page, plain):
 
 
 def test_a_class_and_a_config_make_a_method(here):
+    (here / "search.py").write_text(METHOD)
+    (here / "mine/method").mkdir(parents=True)
+    (here / "mine/method/random.yaml").write_text(CONFIG)
+    train.main(
+        ["--config-dir", "mine", "method=random", "samples=4", "sinr_min_db=null", "threads=1", "out=run"]
+    )
+    first, *_, last = json.loads((here / "run/summary.json").read_text("utf-8"))["history"]["ee"]
+    assert last > first > 0
+
+
+@pytest.mark.slow
+def test_they_make_one_in_a_clone_too(here):
     for folder in ("simtorch", "configs"):
         shutil.copytree(ROOT / folder, here / folder)
-    (here / "simtorch/methods/random_search.py").write_text(f"import torch\n{METHOD}")
-    (here / "configs/method/random.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1])
+    (here / "simtorch/methods/random_search.py").write_text(METHOD)
+    dotted = CONFIG.replace("search.py:", "simtorch.methods.random_search.")
+    (here / "configs/method/random.yaml").write_text(dotted)
     run = "simtorch.optimize(method='random', samples=4, sinr_min_db=None)"
     script = f"import simtorch; print(*{run}.history['ee'])"
     printed = subprocess.run(

@@ -42,7 +42,9 @@ def blocks(page):
 def command(line):
     python, script, *words = shlex.split(line, comments=True)
     assert python in ("python", "scripts/python")
-    if script != "-m":
+    if script == "--version":  # which is there to set up the environment
+        assert python == "scripts/python"
+    elif script != "-m":
         size = "study" if any(word.startswith("study=") for word in words) else script
         {"train.py": train, "evaluate.py": evaluate}[script].main([*words, *SMALL[size].split()])
     elif words[0] == "tensorboard.main":  # as far as the server, which would not return
@@ -51,7 +53,7 @@ def command(line):
         (run,) = Path(board.flags.logdir).iterdir()
         assert len(EventAccumulator(str(run)).Reload().Scalars("ee")) == 2
     else:
-        assert words == ["pytest"]
+        assert words == ["pytest", "-m", "not slow"]
 
 
 def in_process(_, points, threads):
@@ -82,20 +84,24 @@ def tutorial(tmp_path_factory):
     return folder, *follow("docs/tutorial.md", folder)
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_write_their_reports(tmp_path):
     _, printed = follow("README.md", tmp_path, ["sh"])
     reports = sum(text.count("evaluate.py") for _, text in blocks("README.md"))
     assert "adam: M=3, N=49" in printed and len(list(tmp_path.glob("reports/*/report.html"))) == reports
 
 
-def test_the_readmes_snippet_needs_no_lightning_hydra_or_files(here):
+@pytest.mark.slow
+def test_the_readmes_problem_keeps_its_constraint_without_lightning_hydra_or_files(here):
     (snippet,) = (text for language, text in blocks("README.md") if language == "python")
     checks = "import sys\nassert not {'lightning', 'hydra'} & set(sys.modules)\n"
-    checks += "assert all(each.grad.any() for each in transmitter.parameters())"
+    checks += "assert result.feasible.all() and (result.consumed_parts_w.sum(1) < 12.002).all()\n"
+    checks += "assert (simtorch.optimize(samples=4).consumed_parts_w.sum(1) > 12.5).all()"
     subprocess.run([sys.executable, "-c", SHORT_SEARCHES + snippet + checks], check=True)
     assert not list(here.iterdir())
 
 
+@pytest.mark.slow
 def test_the_tutorial_scores_its_run_and_designs_for_its_own_files(tutorial):
     folder, names, _ = tutorial
     saved = json.loads((folder / "runs/first/summary.json").read_text("utf-8"))
@@ -104,6 +110,7 @@ def test_the_tutorial_scores_its_run_and_designs_for_its_own_files(tutorial):
     assert np.degrees(names["real"].phases).max() < 300.001 < np.degrees(names["ideal"].phases).max()
 
 
+@pytest.mark.slow
 def test_the_notebook_shows_figures_and_a_short_result_in_a_kernel(tutorial):
     """Its shell cells are the page's commands, which the fixture has run in this folder."""
     notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
