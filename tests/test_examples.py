@@ -56,6 +56,7 @@ def test_it_imports_public_names_alone_and_is_in_the_manual(path):
     assert f"examples/{path.name}" in (ROOT / "docs" / "examples.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_dft_is_exact_and_pays_for_accuracy_with_power(quick):
     *passive, last = quick("dft")
     assert re.fullmatch(r"NMSE \S+ dB, throughput \S+ dB", last)
@@ -72,6 +73,7 @@ def test_the_dfts_scores_ignore_the_scale_and_count_the_power():
     assert throughput.item() == pytest.approx(10 * math.log10(0.0125))
 
 
+@pytest.mark.slow
 def test_both_ends_reach_the_bound_only_with_the_free_gain(quick):
     (nmse, least_gain_db, _), *rates = map(numbers, quick("both_ends"))
     bound, with_gain, without, passive = (rate for (rate,) in rates)
@@ -90,6 +92,7 @@ def test_the_link_is_the_product_of_its_matrices():
     assert example["rate"](leaky, powers).item() == pytest.approx(math.log2((1 + 4 / 3) * (1 + 18)))
 
 
+@pytest.mark.slow
 def test_the_controller_is_compared_with_shared_phases_and_joint(quick):
     lines = quick("controller")
     ee = {found[1]: float(found[2]) for line in lines if (found := re.match(r"(.*): (\S+) Mbit/J in", line))}

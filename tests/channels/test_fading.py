@@ -41,6 +41,7 @@ def test_a_near_user_sees_a_spherical_wave():
     )
 
 
+@pytest.mark.slow
 def test_rician_has_its_k_factor():
     h = draw_channels(channel="rician", k_factor_db=6, N=9, samples=4000, user_positions_m=[[3, 0, 40]])
     assert (abs(h.mean(0)) ** 2).mean() / h.var(0).mean() == pytest.approx(10**0.6, rel=0.04)

@@ -13,7 +13,7 @@ OFFSETS_HZ = np.array([-40e6, -20e6, 0, 20e6, 40e6])
 
 
 def drawn(count, K=4, Nx=3, Ny=3, **keys):
-    return draw(Settings(K=K, Nx=Nx, Ny=Ny, **keys), count)
+    return draw(Settings(K=K, N=Nx * Ny, Nx=Nx, Ny=Ny, **keys), count)
 
 
 def profiles_transform(offset_hz, spread_s):

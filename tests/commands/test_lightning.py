@@ -92,6 +92,7 @@ def test_callbacks_and_loggers_get_each_rounds_scores(capsys):
 
 
 @pytest.mark.parametrize("more", ["phase_bits=2", "csi=statistical starts=1 train_samples=4"])
+@pytest.mark.slow
 def test_a_stop_within_a_round_takes_effect_at_its_end(more):
     stop = "+callbacks.stop={_target_:mine.Stop,hook:on_train_batch_start,epoch:1}"
     main([*TINY, *more.split(), stop, "out=run"])
@@ -104,11 +105,13 @@ def test_a_stop_within_a_round_takes_effect_at_its_end(more):
     assert np.array_equal(np.load("run/results.npz")["phases"], np.load("two/results.npz")["phases"])
 
 
+@pytest.mark.slow
 def test_min_epochs_holds_back_the_time_limit():
     main([*TINY, "trainer.max_time=00:00:00:00", "trainer.min_epochs=2", "out=run"])
     assert (summary()["stopped"], len(summary()["history"]["ee"])) == ("stopped by trainer.max_time", 2)
 
 
+@pytest.mark.slow
 def test_a_method_without_an_optimiser_is_checkpointed_too(capsys):
     odd = "+callbacks.odd._target_=mine.py:Odd"
     main(
@@ -120,6 +123,7 @@ def test_a_method_without_an_optimiser_is_checkpointed_too(capsys):
 
 
 @pytest.mark.parametrize("saves", [2, 3])
+@pytest.mark.slow
 def test_a_resumed_callback_has_its_state(monkeypatch, refused, capsys, saves):
     interrupted(monkeypatch, [*TINY, *EARLY, WATCH, "logger=csv", "out=run"], saves)
     assert "callbacks.early._target_" in capsys.readouterr().err
@@ -130,6 +134,7 @@ def test_a_resumed_callback_has_its_state(monkeypatch, refused, capsys, saves):
     assert np.loadtxt("seen")[:, 0].tolist() == list(logged("run/csv/version_1/metrics.csv")) == [0, 1, 2]
 
 
+@pytest.mark.slow
 def test_resume_keeps_the_trainers_arguments_and_builds_no_target(monkeypatch, refused, capsys):
     words = [*TINY, "trainer.max_epochs=3"]
     interrupted(monkeypatch, [*words, WATCH, "out=run"], 1)

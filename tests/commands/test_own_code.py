@@ -130,6 +130,7 @@ def test_a_run_resumes_only_with_its_code_named_again(code, monkeypatch, capsys,
     assert np.array_equal(*(np.load(f"{run}/results.npz")["precoder"] for run in ("my run", "whole")))
 
 
+@pytest.mark.slow
 def test_opening_a_folder_imports_nothing(code, monkeypatch, capsys, refused):
     train.main([*WORDS, *OWN, "out=finished"])
     interrupted(monkeypatch, [*WORDS, *OWN, "out=unfinished"])
@@ -255,6 +256,7 @@ def test_data_that_the_code_loads_count_but_rounding_does_not(here, named):
 
 
 @pytest.mark.usefixtures("in_process")
+@pytest.mark.slow
 def test_a_study_keeps_apart_one_text_with_two_sets_of_data():
     loading(1.0, "a"), loading(0.1, "b")
     stacks = "stack=a/mine.py:AtImport,b/mine.py:AtImport"
@@ -265,6 +267,7 @@ def test_a_study_keeps_apart_one_text_with_two_sets_of_data():
     assert found == pytest.approx(alone) and found[0] > 1.5 * found[1]
 
 
+@pytest.mark.slow
 def test_resuming_and_comparing_see_changed_data(monkeypatch, capsys, refused):
     loading(1.0)
     own = "stack=a/mine.py:InInit"

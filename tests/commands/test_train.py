@@ -34,7 +34,7 @@ def test_a_run_folder_holds_what_the_interface_says(capsys):
     for name in ("channels", "phases", "precoder", "ee", "se", "active_rf", "sinr", "feasible"):
         assert np.array_equal(arrays[name], getattr(expected, name))
         assert np.array_equal(matlab[name].reshape(arrays[name].shape), arrays[name])
-    assert (summary["format_version"], summary["ee_mean"], summary["outage"]) == (3, arrays["ee"].mean(), 0)
+    assert (summary["format_version"], summary["ee_mean"], summary["outage"]) == (4, arrays["ee"].mean(), 0)
     drawn = curves("run")
     assert [len(drawn[tag]) for tag in ("ee", "se", "active_rf", "outage")] == [4] * 4
     assert drawn["ee"][-1][1] == pytest.approx(summary["ee_mean"] / 1e6)

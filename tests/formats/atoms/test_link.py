@@ -36,6 +36,7 @@ def s21(path, hz):
 
 
 @pytest.mark.parametrize(("method", "F"), [("joint", 1), ("adam", 3)])
+@pytest.mark.slow
 def test_the_states_and_the_device_precoder_give_the_runs_sinrs(method, F, here, folder, capsys):
     atom = folder()
     sionna = np.random.default_rng(0).normal(0, 1e-4, (S, K, 1, 1, NX * NY, 1, F, 2)) @ [1, 1j]
