@@ -5,13 +5,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from simtorch.methods.general import SHARPEST, SOFTEST, UPDATE_EVERY, GeneralMethod
+from simtorch.methods.general import SETTLING_STEPS, SHARPEST, SOFTEST, UPDATE_EVERY, GeneralMethod
 from simtorch.methods.method import Stage
+from simtorch.methods.quasi_newton import Descent
 from simtorch.optim.batched import hand_over
 from simtorch.optim.schedules import cosine_decay, geometric, survivors
-
-_SETTLING_STEPS = 200
-_QUANTISED_STARTS = 4  # rounding reorders the starts, so this many are kept for it
 
 
 class Adam(GeneralMethod):
@@ -24,7 +22,7 @@ class Adam(GeneralMethod):
         self.register_load_state_dict_pre_hook(Adam._resize)
 
     def stages(self) -> list[Stage]:
-        return [self.adam_steps, self.halve_starts, self.keep_leader]
+        return [self.adam_steps, self.halve_starts, self.keep_best]
 
     def closing_stages(self) -> list[Stage]:
         return [self.settle, self.round_to_hardware, self.meet_constraints]
@@ -43,17 +41,12 @@ class Adam(GeneralMethod):
                 population.update_multipliers()
 
     def halve_starts(self) -> None:
-        fewest = min(self.starts, _QUANTISED_STARTS) if self.limited else 1
-        self._train_on(
-            self.population.lowest(survivors(self.starts, fewest, (self.number + 1) / self.rounds))
-        )
-
-    def keep_leader(self) -> None:
-        self.keep_best()
+        count = survivors(self.starts, self.fewest, (self.number + 1) / self.rounds)
+        self._train_on(self.population.lowest(count))
 
     def settle(self) -> None:
         """L-BFGS brings the constraints onto their bounds, which Adam only circles."""
-        self.descend(_SETTLING_STEPS)
+        self.descend(Descent(SETTLING_STEPS, SHARPEST, SHARPEST, mends=not self.limited))
 
     def _train_on(self, rows: Tensor, moments: bool = True) -> None:
         self.population = self.population[rows]

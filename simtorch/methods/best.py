@@ -32,8 +32,8 @@ class Best:
         return torch.where(self.keys > 0, as_positive(torch.ones(())) - self.keys, -self.keys)
 
     @torch.no_grad()
-    def keep(self, parameters: Parameters, owners: Tensor) -> Tensor:
-        """Takes each design that beats its realisation's best, by the exact score. Returns their keys."""
+    def keep(self, parameters: Parameters, owners: Tensor) -> None:
+        """Takes each design that beats its realisation's best, by the exact score."""
         parameters, owners = cast(parameters, torch.float64, "cpu"), owners.cpu()
         problem = self.builder.holding(parameters).eval()
         with self.builder.running():
@@ -44,4 +44,3 @@ class Best:
                 self.keys[owner] = keys[design]
                 for name, parameter in parameters.items():
                     self.parameters[name][owner] = parameter[design]
-        return keys

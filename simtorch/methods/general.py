@@ -3,12 +3,11 @@
 import math
 
 import torch
-from torch import Tensor
 
 from simtorch.methods.best import Best
 from simtorch.methods.method import Method
 from simtorch.methods.population import Population, Terms
-from simtorch.methods.quasi_newton import descend
+from simtorch.methods.quasi_newton import Descent, descend
 from simtorch.optim.lagrangian import first_multipliers
 from simtorch.optim.schedules import geometric
 from simtorch.problems.builder import Builder, Parameters, cast, parameters_of
@@ -17,13 +16,13 @@ from simtorch.settings.fields import shown
 from simtorch.settings.schema import Settings
 
 SOFTEST, SHARPEST = 5.0, 300.0  # of a problem's `smallest` and `largest`, as a search begins and as it ends
-BETAS = (0.8, 0.95)  # Adam's memory is short, since the landscape changes quickly at first
 UPDATE_EVERY = 10  # of Adam's steps between updates of the multipliers
-_FIRST_WEIGHT = 1.0
+_FIRST_WEIGHT = 0.1  # a stiffer penalty is met by turning the power down, and the phases then move slowly
+_QUANTISED_STARTS = 4  # rounding reorders the starts, so this many are kept for it
 _STIFF = 20.0  # with no objective to bend them, the constraints can be stiff from the start
 _GAP_PENALTIES = (0.2, 60.0, 12)  # from one that barely moves the phases to one that pins them, in so many
 _PENALTY_STEPS = 20
-_SETTLING_STEPS = 200
+SETTLING_STEPS = 200
 
 
 class GeneralMethod(Method):
@@ -49,6 +48,11 @@ class GeneralMethod(Method):
         """Whether the device lacks some phases."""
         return bool(self.builder.scenario.phase_set.gaps)
 
+    @property
+    def fewest(self) -> int:
+        """How many starts of a realisation go to the end."""
+        return min(self.starts, _QUANTISED_STARTS) if self.limited else 1
+
     def random_parameters(self) -> Parameters:
         seeds = [int(random.integers(2**63)) for random in self.generators(self.number)]
         return self.builder.random(seeds, self.starts)
@@ -57,9 +61,8 @@ class GeneralMethod(Method):
         placed = cast(parameters, self.dtype, self.settings.device)
         self.population = Population.of(self.builder, placed, self.best.batch, _FIRST_WEIGHT)
 
-    def descend(self, steps: int, first: float = SHARPEST, last: float = SHARPEST) -> None:
-        """By L-BFGS, with the problem's sharpness rising from `first` to `last`."""
-        descend(self.population, steps, (first, last), self.threads)
+    def descend(self, descent: Descent) -> None:
+        descend(self.population, descent, self.threads)
 
     def round_to_hardware(self) -> None:
         """Penalises the phases that the device lacks ever harder, and rounds them. The rest then adapts."""
@@ -69,24 +72,22 @@ class GeneralMethod(Method):
         first, last, count = _GAP_PENALTIES
         for stage in range(count):
             population.with_terms(gap_penalty=geometric(first, last, stage / (count - 1)))
-            self.descend(_PENALTY_STEPS, SHARPEST / 10, SHARPEST / 10)
+            self.descend(Descent(_PENALTY_STEPS, SHARPEST / 10, SHARPEST / 10, mends=False))
         population.round_phases()
         population.with_terms(gap_penalty=0.0, hold_phases=True)
-        self.descend(_SETTLING_STEPS, SHARPEST / 10)
+        self.descend(Descent(SETTLING_STEPS, SHARPEST / 10, SHARPEST))
 
-    def keep_best(self) -> Tensor:
-        """Scores the population exactly. Returns its keys."""
-        return self.best.keep(parameters_of(self.population.problem), self.population.owners)
+    def keep_best(self) -> None:
+        """Scores the population exactly."""
+        self.best.keep(parameters_of(self.population.problem), self.population.owners)
 
     def meet_constraints(self) -> None:
-        """Keeps the best designs. One that misses a constraint first gets more steps, and then, in double
-        precision, the least change that meets them."""
-        for mend in (self._settled, self._least_excess):
-            rows = (self.keep_best() < 0).nonzero()[:, 0].to(self.settings.device)
-            if not len(rows):
-                return
-            self.population = mend(self.population[rows])
+        """Keeps the best designs. Where all miss a constraint, they are moved until they meet it."""
         self.keep_best()
+        missing = (self.best.keys < 0).to(self.settings.device)[self.population.owners]
+        if missing.any():
+            self.population = self._least_excess(self.population[missing.nonzero()[:, 0]])
+            self.keep_best()
 
     def check_gradient(self) -> None:
         """A problem can have a value where it has no derivative, which would stop a search unseen."""
@@ -101,11 +102,8 @@ class GeneralMethod(Method):
             "logarithm or angle at 0, also in a branch of torch.where, and add a small constant there."
         )
 
-    def _settled(self, population: Population) -> Population:
-        descend(population, _SETTLING_STEPS, (SHARPEST, 10 * SHARPEST), self.threads)
-        return population
-
     def _least_excess(self, population: Population) -> Population:
+        """After a descent on the constraints alone, in double precision."""
         device = population.scale.device
         stiff = first_multipliers(*population.multipliers[:, 1:].shape, weight=_STIFF).to(device)
         parameters = cast(parameters_of(population.problem), torch.float64, device)
@@ -113,5 +111,5 @@ class GeneralMethod(Method):
             self.builder, parameters, self.best.batch, population.owners, population.scale.double(), stiff
         )
         exact.terms = Terms(objective=False, hold_phases=population.terms.hold_phases)
-        descend(exact, _SETTLING_STEPS, (math.inf, math.inf), self.threads)
+        descend(exact, Descent(SETTLING_STEPS, math.inf, math.inf, mends=False), self.threads)
         return exact

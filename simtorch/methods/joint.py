@@ -4,11 +4,16 @@ import math
 
 import torch
 
-from simtorch.methods.general import BETAS, SOFTEST, UPDATE_EVERY, GeneralMethod
+from simtorch.methods.general import SHARPEST, SOFTEST, UPDATE_EVERY, GeneralMethod
 from simtorch.methods.method import Stage
+from simtorch.methods.quasi_newton import Descent
+from simtorch.optim.schedules import cosine_decay
 
-_RATE = 0.3
-_HALVED_AT = 30.0  # the sharpness when the poorer starts drop out
+_PHASE_RATE = 0.6  # in radians; it falls to half
+_OTHER_RATE = 0.12  # a precoder that moves as fast as the phases gives up the users who are weak at first
+_BETAS = (0.8, 0.95)  # Adam's memory is short, since the landscape changes quickly at first
+_WITHOUT_QOS = 0.75  # of Adam's steps. Minimum SINRs that come late leave more users above them
+_REFINING = 9  # L-BFGS has so many times Adam's steps
 
 
 class Joint(GeneralMethod):
@@ -18,28 +23,28 @@ class Joint(GeneralMethod):
         return [
             self.start_at_random,
             self.explore,
-            self.halve_starts,
             self.refine,
             self.round_to_hardware,
             self.meet_constraints,
             self.forget,
         ]
 
-    @property
-    def steps(self) -> int:
-        return self.settings.size("steps")
-
     def start_at_random(self) -> None:
         self.populate(self.random_parameters())
 
     def explore(self) -> None:
         """Adam's long steps get past the plateaus on which L-BFGS would stall."""
-        population = self.population
+        population, steps = self.population, self.settings.size("steps")
         population.problem.sharpness = SOFTEST
         if not population.trained():
+            population()
             return
-        optimizer = torch.optim.Adam(population.trained(), _RATE, BETAS, eps=1e-12)
-        for step in range(1, self.steps + 1):
+        groups = [{"params": population.trained_phases()}, {"params": population.trained_others()}]
+        optimizer = torch.optim.Adam(groups, betas=_BETAS, eps=1e-12)
+        for step in range(1, steps + 1):
+            population.with_terms(qos=step > _WITHOUT_QOS * steps)
+            for group, rate in zip(optimizer.param_groups, (_PHASE_RATE, _OTHER_RATE), strict=True):
+                group["lr"] = rate * (1 + cosine_decay(step / steps)) / 2
             optimizer.zero_grad()
             with torch.enable_grad():
                 population().sum().backward(inputs=population.trained())
@@ -48,14 +53,17 @@ class Joint(GeneralMethod):
             if step % UPDATE_EVERY == 0:
                 population.update_multipliers()
 
-    def halve_starts(self) -> None:
-        self.population.rescale()
-        self.descend(3 * self.steps, 2 * SOFTEST, _HALVED_AT)
-        self.population = self.population[self.population.lowest(math.ceil(self.starts / 4))]
-
     def refine(self) -> None:
+        """L-BFGS takes the better half of the starts, and drops more of them as it goes."""
+        starts = max(self.fewest, math.ceil(self.starts / 2))
+        self.keep_lowest(starts)
         self.population.rescale()
-        self.descend(8 * self.steps, _HALVED_AT)
+        steps = _REFINING * self.settings.size("steps")
+        self.descend(Descent(steps, 2 * SOFTEST, SHARPEST, starts, self.fewest, mends=not self.limited))
+        self.keep_lowest(self.fewest)
+
+    def keep_lowest(self, count: int) -> None:
+        self.population = self.population[self.population.lowest(count)]
 
     def forget(self) -> None:
         """The best designs are all that a checkpoint needs."""

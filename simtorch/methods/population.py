@@ -15,8 +15,9 @@ from simtorch.problems.builder import Builder, Parameters, cast, parameters_of
 from simtorch.problems.score import Score, parts
 from simtorch.problems.variables import TrainedStack
 
-_MARGIN = 3e-4  # a search aims this far inside each bound, so that single precision keeps to it
+MARGIN = 3e-4  # a search aims this far inside each bound, so that single precision keeps to it
 _LOGARITHMIC_FROM = 0.3  # of a random start's objective
+_STIFFENING, _STIFF_ENOUGH = 1.2, 3.0  # the penalty's weight grows by so much a span, up to so much
 _SHAKE = 0.3  # of a parameter's rms value, which for phases is about a radian
 
 
@@ -25,7 +26,7 @@ class Terms:
     """What the loss holds, and what it moves."""
 
     objective: bool = True
-    constraints: bool = True
+    qos: bool = True  # False leaves out the minimum SINRs, if the objective is a rate or an efficiency
     gap_penalty: float = 0.0  # the weight of a penalty on phases that the device lacks
     hold_phases: bool = False
 
@@ -77,7 +78,7 @@ class Population(nn.Module):
         owners = torch.arange(B, device=like.device).repeat_interleave(len(like) // B)
         self = cls(builder, parameters, batch, owners, like.new_ones(len(like)), like.new_zeros(0))
         score = self.score()
-        self.multipliers = lagrangian.first_multipliers(*score.excess.shape, weight=weight).to(like)
+        self.multipliers = lagrangian.first_multipliers(*score.excess().shape, weight=weight).to(like)
         self.scale = self._shared(
             _LOGARITHMIC_FROM * score.objective if score.is_positive else self._sway(score)
         )
@@ -98,11 +99,10 @@ class Population(nn.Module):
         values = -torch.asinh(scaled) if score.is_positive else -scaled
         if not terms.objective:
             values = 0 * values
-        self.excess = None
-        if terms.constraints and score.constraints:
-            excess = score.excess + _MARGIN
+        excess = score.excess(qos=terms.qos or not score.is_positive) + MARGIN
+        if excess.numel():
             values = values + lagrangian.penalty(excess, self.multipliers, self.largest)
-            self.excess = excess.detach()
+        self.excess = excess.detach()
         for stack in self.stacks if terms.gap_penalty else ():
             bumps = self.builder.scenario.phase_set.gap_penalty(stack.angles)
             values = values + terms.gap_penalty * bumps.mean((1, 2))
@@ -110,15 +110,24 @@ class Population(nn.Module):
         return values
 
     def trained(self) -> list[Tensor]:
-        held = [stack.angles for stack in self.stacks if self.terms.hold_phases]
-        free = (each for each in self.problem.parameters() if not any(each is phases for phases in held))
-        return [each for each in free if each.numel()]
+        return self.trained_phases() + self.trained_others()
+
+    def trained_phases(self) -> list[Tensor]:
+        return [stack.angles for stack in self.stacks if stack.angles.numel() and not self.terms.hold_phases]
+
+    def trained_others(self) -> list[Tensor]:
+        phases = {stack.angles for stack in self.stacks}
+        return [each for each in self.problem.parameters() if each.numel() and each not in phases]
 
     def update_multipliers(self, before: Tensor | None = None) -> Tensor:
         """From the last call. Returns how far each design's constraints were from settled."""
-        if self.excess is None:
+        if not self.excess.numel():
             return torch.zeros_like(self.scale)
         return lagrangian.update_multipliers(self.excess, self.multipliers, self.largest, before)
+
+    def stiffen(self) -> None:
+        weights = self.multipliers[:, -1]
+        weights.copy_((_STIFFENING * weights).clamp(max=_STIFF_ENOUGH).maximum(weights))
 
     @torch.no_grad()
     def rescale(self) -> None:
@@ -166,9 +175,8 @@ class Population(nn.Module):
             rms = values.reshape(len(values), -1).abs().square().mean(1).sqrt()
             shaken[name] = values + _SHAKE * noise * rms.view(-1, *(1,) * noise.ndim)
         with self.builder.running():
-            sway = (Score(self.builder.holding(shaken), self.arrays).objective - score.objective).nan_to_num(
-                0, 0, 0
-            )
+            objective = Score(self.builder.holding(shaken), self.arrays).objective
+        sway = (objective - score.objective).nan_to_num(0, 0, 0)
         return sway.where(sway != 0, score.objective)
 
     def _shared(self, sizes: Tensor) -> Tensor:

@@ -48,11 +48,13 @@ class LBFGS(BatchOptimizer):
         return loss
 
     def learnt_metric(self) -> Tensor:
-        """[B, D] for `step`: a variable whose gradient has changed little gets longer steps."""
+        """[B, D] for `step`: a variable gets longer steps if its gradient changed little as it moved."""
         search = self.search
         weights = torch.where(search.curvature > 1e-20, 1 / search.curvature, 0)
-        sway = _times(search.changes.square().mT, weights).sqrt()
-        return ((1 + DAMPING) / (sway / sway.mean(1, True) + DAMPING)).nan_to_num(1)
+        changed = _times(search.changes.square().mT, weights)
+        moved = _times(search.moves.square().mT, weights)
+        stiffness = (changed / moved).sqrt().nan_to_num(0, 0, 0)
+        return ((1 + DAMPING) / (stiffness / stiffness.mean(1, True) + DAMPING)).nan_to_num(1)
 
     def keep(self, rows: Tensor, parameters: Iterable[Tensor]) -> None:
         """Drops the other problems. The parameters hold those that are left."""

@@ -9,7 +9,7 @@ from torch import Tensor
 from simtorch.physics.objectives import QOS_TOLERANCE
 from simtorch.settings.errors import InputError
 
-_LOGARITHMIC_FROM = 0.1  # of the bound
+_LOGARITHMIC_FROM = 0.01  # of the bound
 
 
 @dataclass(frozen=True)

@@ -64,11 +64,13 @@ class Score:
             own[MINIMUM_SINR] = at_least(self._sinr, scenario.sinr_min)
         return own
 
-    @property
-    def excess(self) -> Tensor:
-        """[B, n], of all the constraints' entries."""
+    def excess(self, qos: bool = True) -> Tensor:
+        """[B, n], of all the constraints' entries. Without `qos`, the minimum SINRs count as met."""
+        entries = {name: each.excess for name, each in self.constraints.items()}
+        if MINIMUM_SINR in entries and not qos:
+            entries[MINIMUM_SINR] = -torch.ones_like(entries[MINIMUM_SINR])
         none = self.objective.new_zeros(len(self.objective), 0)
-        return torch.cat([none, *(each.excess for each in self.constraints.values())], 1)
+        return torch.cat([none, *entries.values()], 1)
 
     @property
     def feasible(self) -> Tensor:
@@ -79,7 +81,7 @@ class Score:
     @property
     def ranking_key(self) -> Tensor:
         """[B]: if feasible, positive and in the order of the objective; otherwise minus the summed excess."""
-        key = torch.where(self.feasible, as_positive(self.objective), -self.excess.clamp(min=0).sum(1))
+        key = torch.where(self.feasible, as_positive(self.objective), -self.excess().clamp(min=0).sum(1))
         return key.where(self.objective.isfinite() & key.isfinite(), -torch.inf)
 
     def design(self) -> dict[str, Tensor]:

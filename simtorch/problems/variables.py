@@ -13,7 +13,7 @@ from simtorch.settings.errors import InputError
 
 # The norm of a precoder's weights at full power. They then curve a loss about as much as phases do, so that
 # one learning rate serves both.
-_NORM = 20.0
+_NORM = 15.0
 _BACKOFF_UNIT = 5.0  # likewise
 _FIRST_BACKOFF = 0.3  # at 0 it would have no gradient
 _KNEE = 64.0  # the total power is exactly at its limit once the weights ask for about a tenth more
@@ -78,9 +78,11 @@ class TrainedPrecoder(MixedModule):
         self.limits_antennas = power.antenna_limit_w < power.total_limit_w
         self.limits_total = not self.limits_antennas or antennas * power.antenna_limit_w > power.total_limit_w
         self.unit = math.sqrt(min(antennas * power.antenna_limit_w, 2 * power.total_limit_w)) / _NORM
-        entries = scenario.F * antennas * (1 if scenario.diagonal else streams)
-        weights = torch.randn(batch, *scenario.bands, L, streams, 2, dtype=torch.float64)
-        self.weights = nn.Parameter(weights * _NORM / math.sqrt(2 * entries))
+        weights = _even(torch.randn(batch, *scenario.bands, L, streams, dtype=torch.complex128))
+        if self.allowed is not None:
+            weights = weights.sgn() * self.allowed[..., 0]
+        norms = torch.linalg.vector_norm(weights, dim=tuple(range(1, weights.ndim)), keepdim=True)
+        self.weights = nn.Parameter(torch.view_as_real(_NORM * weights / norms).contiguous())
         self.backoff = nn.Parameter(torch.full((batch,), _FIRST_BACKOFF * _BACKOFF_UNIT, dtype=torch.float64))
 
     def forward(self) -> Tensor:
@@ -99,6 +101,12 @@ class TrainedPrecoder(MixedModule):
             factor = factor * torch.exp(-0.5 * softplus(excess, beta=_KNEE))
         gains = amplitudes / (norms + _TINY) * factor.view(-1, *(1,) * (weights.ndim - 1))
         return torch.view_as_complex(weights * gains)
+
+
+def _even(matrices: Tensor) -> Tensor:
+    """With all singular values 1. From a start with a weak stream, a search often gives that stream up."""
+    left, _, right = torch.linalg.svd(matrices, full_matrices=False)
+    return left @ right
 
 
 def _diagonal(L: int, streams: int) -> Tensor:

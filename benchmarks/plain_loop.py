@@ -1,0 +1,43 @@
+"""The loop that a researcher would write for any problem: Adam from 8 starts, for 2,500 steps.
+
+It trains the same `forward` under the same augmented Lagrangian as the searches, in single precision.
+"""
+
+import torch
+
+from simtorch.methods.population import Population
+from simtorch.optim.schedules import geometric
+from simtorch.problems.builder import cast, parameters_of
+from simtorch.problems.score import Score
+from simtorch.runs.job import Job
+from simtorch.runs.threads import keep_freed_memory, own_threads
+
+_STARTS, _STEPS = 8, 2500
+# The best for the six problems of the rates 0.03, 0.1 and 0.3, with a penalty's weight that suits it.
+_RATE, _WEIGHT = 0.3, 3.0
+_SOFTEST, _SHARPEST = 10.0, 1000.0
+_UPDATE_EVERY = 25
+
+
+def served_objective(job: Job) -> float:
+    """The mean over the realisations of the best start's objective, which is 0 if it misses a constraint."""
+    keep_freed_memory()
+    samples = len(job.channels)
+    starts = cast(job.builder.random(range(samples), _STARTS), torch.float32, "cpu")
+    with own_threads():
+        population = Population.of(job.builder, starts, job.true_arrays, _WEIGHT)
+        optimizer = torch.optim.Adam(population.parameters(), _RATE, betas=(0.9, 0.99), eps=1e-12)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, _STEPS)
+        for step in range(1, _STEPS + 1):
+            population.problem.sharpness = geometric(_SOFTEST, _SHARPEST, step / _STEPS)
+            optimizer.zero_grad()
+            population().sum().backward()
+            optimizer.step()
+            schedule.step()
+            if step % _UPDATE_EVERY == 0:
+                population.update_multipliers()
+
+    with torch.no_grad():
+        exact = job.builder.holding(cast(parameters_of(population.problem), torch.float64, "cpu")).eval()
+        score = Score(exact, {name: array[population.owners] for name, array in job.true_arrays.items()})
+        return (score.objective * score.feasible).view(samples, _STARTS).amax(1).mean().item()
