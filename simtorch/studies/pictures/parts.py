@@ -1,6 +1,7 @@
 """What the problems' pictures share."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from simtorch.studies.comparison.entry import Entry
 from simtorch.studies.reporting.style import COLUMN_IN, PAGE_IN
 
 _PANELS_A_ROW = 5
+_TITLE_LETTERS = 18  # that fit above a panel
 _TINY = 1e-30
 
 
@@ -44,7 +46,7 @@ def panels(figure: Figure, entries: Sequence[Entry], xlabel: str, ylabel: str) -
     for spare in grid.ravel()[len(entries) :]:
         spare.remove()
     for axes, entry in zip(grid.ravel(), entries, strict=False):
-        axes.set(title=entry.look["label"].replace(", outage", ",\noutage"), xlabel=xlabel)
+        axes.set(title=textwrap.fill(entry.look["label"], _TITLE_LETTERS), xlabel=xlabel)
         axes.xaxis.set_major_locator(whole_numbers())
         axes.grid(axis="x", visible=False)
     return list(grid.ravel()[: len(entries)])

@@ -1,5 +1,6 @@
-"""Users with several antennas: how strongly each stream arrives at each antenna."""
+"""Users with several antennas: how well the streams are kept apart."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,34 +15,33 @@ _LEAST_DB = -10.0  # over the noise; what is weaker hardly matters
 
 
 def draw(png: Path, entries: Sequence[Entry]) -> Picture:
-    received = [received_db(entry) for entry in entries]
-    most_db = max(0.0, *(each.max() for each in received))
+    combined = [combined_db(entry) for entry in entries]
+    limits = (_LEAST_DB, max(0.0, *(each.max() for each in combined)))
     with drawing(png, *panels_size(entries)) as figure:
-        grid = panels(figure, entries, "Stream", "User, antenna by antenna")
-        for axes, each in zip(grid, received, strict=True):
-            K, R, streams = each.shape
-            extent = (0.5, streams + 0.5, K + 0.5, 0.5)
-            image = axes.imshow(
-                each.reshape(K * R, streams),
-                "viridis",
-                vmin=_LEAST_DB,
-                vmax=most_db,
-                extent=extent,
-                aspect="auto",
-            )
-            axes.hlines(np.arange(1, K) + 0.5, *extent[:2], colors="white", linewidth=0.8)
+        grid = panels(figure, entries, "Stream sent", "Stream decoded")
+        for axes, each in zip(grid, combined, strict=True):
+            extent = (0.5, each.shape[1] + 0.5, len(each) + 0.5, 0.5)
+            image = axes.imshow(each, "viridis", clim=limits, extent=extent, aspect="auto")
             axes.yaxis.set_major_locator(whole_numbers())
             axes.grid(visible=False)
         figure.colorbar(image, ax=grid, label="Over the noise (dB)", extend="min")
     return Picture(
         png,
-        "The power of each stream at each user's antennas in the first realisation, before the user combines "
-        "them. The streams run user by user, so what lies off the diagonal is interference.",
+        "The power of each stream behind each user's linear MMSE combiners, in the first realisation. The "
+        "streams run user by user. Those of other users are interference; a user decodes its own together.",
     )
 
 
 @torch.no_grad()
-def received_db(entry: Entry) -> np.ndarray:
-    """[K, R, streams], over the noise."""
-    effective = first_design(entry).stack(torch.from_numpy(entry.job.channels[:1]))[0].numpy()
-    return decibels(abs(effective @ entry.result.precoder[0]) ** 2 / entry.job.scenario.noise_w)
+def combined_db(entry: Entry) -> np.ndarray:
+    """[K · D, streams], over the noise."""
+    problem = first_design(entry)
+    effective = problem.stack(torch.from_numpy(entry.job.channels[:1]))[0].numpy()
+    gains = effective @ entry.result.precoder[0] / math.sqrt(problem.scenario.noise_w)  # [K, R, streams]
+    rows, D = [], problem.user_streams
+    for k, heard in enumerate(gains):
+        covariance = np.eye(len(heard)) + heard @ heard.conj().T
+        combiners = np.linalg.solve(covariance, heard[:, k * D : (k + 1) * D])
+        combiners /= np.linalg.norm(combiners, axis=0).clip(min=np.finfo(float).tiny)
+        rows.append(abs(combiners.conj().T @ heard) ** 2)
+    return decibels(np.concatenate(rows))

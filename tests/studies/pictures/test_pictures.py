@@ -59,9 +59,9 @@ def test_the_private_and_common_bars_add_up_to_each_users_rate(drawn):
     )
 
 
-def test_with_one_antenna_a_user_the_streams_powers_give_its_rate():
-    entry = entry_of(problem="mimo", **{"problem.user_antennas": 1})
-    heard = 10 ** (streams.received_db(entry)[:, 0] / 10)
+def test_the_streams_powers_behind_the_combiners_give_each_users_rate():
+    entry = entry_of(problem="mimo")
+    heard = 10 ** (streams.combined_db(entry) / 10)
     own = heard.diagonal()
     assert np.log2(1 + own / (1 + heard.sum(1) - own)) == pytest.approx(entry.result.rates[0])
 
