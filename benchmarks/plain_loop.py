@@ -3,6 +3,7 @@
 It trains the same `forward` under the same augmented Lagrangian as the searches, in single precision.
 """
 
+import numpy as np
 import torch
 
 from simtorch.methods.population import Population
@@ -19,8 +20,8 @@ _SOFTEST, _SHARPEST = 10.0, 1000.0
 _UPDATE_EVERY = 25
 
 
-def served_objective(job: Job) -> float:
-    """The mean over the realisations of the best start's objective, which is 0 if it misses a constraint."""
+def best_objective(job: Job) -> np.ndarray:
+    """[S], of each realisation's best start that meets the constraints. NaN where none does."""
     keep_freed_memory()
     samples = len(job.channels)
     starts = cast(job.builder.random(range(samples), _STARTS), torch.float32, "cpu")
@@ -40,4 +41,5 @@ def served_objective(job: Job) -> float:
     with torch.no_grad():
         exact = job.builder.holding(cast(parameters_of(population.problem), torch.float64, "cpu")).eval()
         score = Score(exact, {name: array[population.owners] for name, array in job.true_arrays.items()})
-        return (score.objective * score.feasible).view(samples, _STARTS).amax(1).mean().item()
+        best = score.objective.where(score.feasible, -torch.inf).view(samples, _STARTS).amax(1)
+        return best.where(best.isfinite(), torch.nan).numpy()

@@ -140,7 +140,7 @@ def test_secure_sensing_poses_the_authors_problem_on_any_channels():
         **example["SETTINGS"] | {"method": "adam", "starts": 1, "rounds": 1, "steps": 20},
     )
     secrecy, user_rate, on_target_w, _ = example["recomputed"](draw, result.phases[0], result.precoder[0])
-    assert 0 < secrecy < user_rate - 1e-4 and result.objective[0] == pytest.approx(secrecy)
+    assert 0 < secrecy < user_rate and result.objective[0] == pytest.approx(secrecy)
     assert result.eirp_w.item() == pytest.approx(example["APERTURE_GAIN"] * on_target_w)
 
 

@@ -33,10 +33,14 @@ class Constraint:
 
     @property
     def excess(self) -> Tensor:
-        """`violation` near the bound, and logarithmic far from it: a random start may be off by decades."""
+        """`violation` near the bound, and logarithmic far from it: a random start may be off by decades.
+
+        Where the constraint holds it is no steeper than `violation`, or it would draw a value towards 0.
+        """
         width = _LOGARITHMIC_FROM * self.unit if self.scale is None else self.scale
         slope = self.sign * torch.hypot(self.bound, width) / self.unit
-        return _rows(slope * (torch.asinh(self.value / width) - torch.asinh(self.bound / width)))
+        decades = _rows(slope * (torch.asinh(self.value / width) - torch.asinh(self.bound / width)))
+        return torch.where(decades < 0, decades.maximum(self.violation), decades)
 
     @property
     def holds(self) -> Tensor:

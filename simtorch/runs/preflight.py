@@ -45,7 +45,8 @@ def try_code(scenario: Scenario) -> None:
     if "stack" in scenario.code:
         _check_gradient(scenario.code["stack"], effective.real, phases)
     if scenario.code.keys() - {"stack", "problem"}:
-        effective = effective.detach().requires_grad_()
+        effective = effective.detach().expand(2, 3, *effective.shape[2:])  # no layers, no axis of starts
+        effective = effective.clone().requires_grad_()
         precoder = scenario.power.limit(effective.detach().mH / scenario.noise_w**0.5).requires_grad_()
         for key, name in (("power_model", "consumed_w"), ("objective", "objective")):
             values = getattr(scenario.measure(effective, precoder, phases), name)

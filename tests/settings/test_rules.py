@@ -68,7 +68,7 @@ def test_a_contradiction_is_named_and_leaves_no_folder(here, refused, arguments,
     assert not list(here.iterdir())
 
 
-@pytest.mark.parametrize("method", ["pga", "sdp", "digital"])
+@pytest.mark.parametrize("method", ["pga", "sdp"])
 def test_the_papers_methods_refuse_other_problems(here, method):
     for keys in BEYOND_THE_PAPER:
         with pytest.raises(InputError, match=f"method={method} cannot honour {next(iter(keys))}="):

@@ -45,7 +45,8 @@ def test_gradients_equal_finite_differences(changes, uplink):
 @torch.no_grad()
 def test_the_downlink_precoder_reaches_the_uplinks_sinrs_with_the_same_power(changes):
     engine, channels, uplink = started(changes | {"Pl_dbm": 40})
-    dual, (phases, precoder) = uplink(channels[:, None]), engine.to_downlink(uplink, channels).designs()
+    dual = uplink.metrics(channels[:, None])
+    phases, precoder = engine.to_downlink(uplink, channels).designs()
     primal = engine.scenario.measure(engine.stack(channels[:, None], phases), precoder)
     np.testing.assert_allclose(primal.sinr, dual.sinr, rtol=1e-6)
     np.testing.assert_allclose(primal.antenna_w.sum(-1), dual.antenna_w.sum(-1), rtol=1e-6)

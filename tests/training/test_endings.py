@@ -11,7 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from simtorch.commands.train import main
 from simtorch.runs import search
-from simtorch.runs.job import prepare
+from simtorch.runs.preparing import prepare
 from simtorch.settings.schema import Settings
 from simtorch.training import callbacks, display, run
 from simtorch.training.board import Board

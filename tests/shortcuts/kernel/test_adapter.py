@@ -127,7 +127,8 @@ def test_gradients_with_penalties_equal_finite_differences(uplink):
 def test_the_downlink_reaches_the_sinrs_of_the_uplink_with_the_same_power(settings):
     kernel = KernelEngine(scenario_of(**settings))
     uplink, channels = drawn(kernel, uplink=True)
-    dual, primal = (each(channels[:, None]) for each in (uplink, kernel.to_downlink(uplink, channels)))
+    dual = uplink.metrics(channels[:, None])
+    primal = kernel.to_downlink(uplink, channels).metrics(channels[:, None])
     assert_near(primal.sinr, dual.sinr)
     assert_near(primal.antenna_w.sum(-1), dual.antenna_w.sum(-1))
 
