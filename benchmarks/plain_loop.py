@@ -13,14 +13,14 @@ from simtorch.problems.score import Score
 from simtorch.runs.job import Job
 from simtorch.runs.threads import keep_freed_memory, own_threads
 
-_STARTS, _STEPS = 8, 2500
+_STARTS, STEPS = 8, 2500
 # The best for the six problems of the rates 0.03, 0.1 and 0.3, with a penalty's weight that suits it.
 _RATE, _WEIGHT = 0.3, 3.0
 _SOFTEST, _SHARPEST = 10.0, 1000.0
 _UPDATE_EVERY = 25
 
 
-def best_objective(job: Job) -> np.ndarray:
+def best_objective(job: Job, steps: int = STEPS) -> np.ndarray:
     """[S], of each realisation's best start that meets the constraints. NaN where none does."""
     keep_freed_memory()
     samples = len(job.channels)
@@ -28,9 +28,9 @@ def best_objective(job: Job) -> np.ndarray:
     with own_threads():
         population = Population.of(job.builder, starts, job.true_arrays, _WEIGHT)
         optimizer = torch.optim.Adam(population.parameters(), _RATE, betas=(0.9, 0.99), eps=1e-12)
-        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, _STEPS)
-        for step in range(1, _STEPS + 1):
-            population.problem.sharpness = geometric(_SOFTEST, _SHARPEST, step / _STEPS)
+        schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimizer, steps)
+        for step in range(1, steps + 1):
+            population.problem.sharpness = geometric(_SOFTEST, _SHARPEST, step / steps)
             optimizer.zero_grad()
             population().sum().backward()
             optimizer.step()

@@ -11,5 +11,5 @@ refuses:
   - front_end=digital_array
 general:
   solver: simtorch.methods.random_phases.RandomPhases
-  budget: {starts: 16, rounds: 1, steps: 40}
+  budget: {starts: 16, rounds: 1, steps: 30}
   refuses: [front_end=digital_array]

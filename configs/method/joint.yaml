@@ -8,4 +8,4 @@ refuses: []
 without_kernel: {rounds: 4}  # the later rounds add under 1%, and autograd is several times slower
 general:
   solver: simtorch.methods.joint.Joint
-  budget: {starts: 16, rounds: 1, steps: 40}
+  budget: {starts: 16, rounds: 1, steps: 30}

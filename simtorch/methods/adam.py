@@ -46,7 +46,7 @@ class Adam(GeneralMethod):
 
     def settle(self) -> None:
         """L-BFGS brings the constraints onto their bounds, which Adam only circles."""
-        self.descend(Descent(SETTLING_STEPS, SHARPEST, SHARPEST, mends=not self.limited))
+        self.descend(Descent(SETTLING_STEPS, SHARPEST, SHARPEST, further=SETTLING_STEPS))
 
     def _train_on(self, rows: Tensor, moments: bool = True) -> None:
         self.population = self.population[rows]

@@ -6,9 +6,9 @@ import torch
 
 from simtorch.methods.best import Best
 from simtorch.methods.method import Method
-from simtorch.methods.population import Population, Terms
+from simtorch.methods.population import MARGIN, Population
 from simtorch.methods.quasi_newton import Descent, descend
-from simtorch.optim.lagrangian import first_multipliers
+from simtorch.optim.polyak import polyak_step
 from simtorch.optim.schedules import geometric
 from simtorch.problems.builder import Builder, Parameters, cast, parameters_of
 from simtorch.settings.errors import InputError
@@ -17,11 +17,13 @@ from simtorch.settings.schema import Settings
 
 SOFTEST, SHARPEST = 5.0, 300.0  # of a problem's `smallest` and `largest`, as a search begins and as it ends
 UPDATE_EVERY = 10  # of Adam's steps between updates of the multipliers
-_FIRST_WEIGHT = 0.1  # a stiffer penalty is met by turning the power down, and the phases then move slowly
+_FIRST_WEIGHT = 0.2  # a stiffer penalty is met by turning the power down, and the phases then move slowly
 _QUANTISED_STARTS = 4  # rounding reorders the starts, so this many are kept for it
 _STIFF = 20.0  # with no objective to bend them, the constraints can be stiff from the start
+_FINE = 1e-9  # of L-BFGS on the constraints alone, whose loss is the square of a small excess
 _GAP_PENALTIES = (0.2, 60.0, 12)  # from one that barely moves the phases to one that pins them, in so many
 _PENALTY_STEPS = 20
+_NEAR, _MENDING_STEPS = 0.1, 30  # a constraint that is missed by less, relatively, gets so many steps
 SETTLING_STEPS = 200
 
 
@@ -72,21 +74,25 @@ class GeneralMethod(Method):
         first, last, count = _GAP_PENALTIES
         for stage in range(count):
             population.with_terms(gap_penalty=geometric(first, last, stage / (count - 1)))
-            self.descend(Descent(_PENALTY_STEPS, SHARPEST / 10, SHARPEST / 10, mends=False))
+            self.descend(Descent(_PENALTY_STEPS, SHARPEST / 10, SHARPEST / 10))
         population.round_phases()
         population.with_terms(gap_penalty=0.0, hold_phases=True)
-        self.descend(Descent(SETTLING_STEPS, SHARPEST / 10, SHARPEST))
+        self.descend(Descent(SETTLING_STEPS, SHARPEST / 10, SHARPEST, further=SETTLING_STEPS))
 
     def keep_best(self) -> None:
         """Scores the population exactly."""
         self.best.keep(parameters_of(self.population.problem), self.population.owners)
 
     def meet_constraints(self) -> None:
-        """Keeps the best designs. Where all miss a constraint, they are moved until they meet it."""
+        """Keeps the best designs. One that misses a constraint is moved until it meets it."""
+        self.keep_best()
+        self.population = self._on_constraints_alone(self.population)
+        self._mend_near_misses()
         self.keep_best()
         missing = (self.best.keys < 0).to(self.settings.device)[self.population.owners]
         if missing.any():
-            self.population = self._least_excess(self.population[missing.nonzero()[:, 0]])
+            self.population = self.population[missing.nonzero()[:, 0]]
+            self.descend(Descent(SETTLING_STEPS, math.inf, math.inf, tolerance=_FINE))
             self.keep_best()
 
     def check_gradient(self) -> None:
@@ -102,14 +108,20 @@ class GeneralMethod(Method):
             "logarithm or angle at 0, also in a branch of torch.where, and add a small constant there."
         )
 
-    def _least_excess(self, population: Population) -> Population:
-        """After a descent on the constraints alone, in double precision."""
-        device = population.scale.device
-        stiff = first_multipliers(*population.multipliers[:, 1:].shape, weight=_STIFF).to(device)
-        parameters = cast(parameters_of(population.problem), torch.float64, device)
-        exact = Population(
-            self.builder, parameters, self.best.batch, population.owners, population.scale.double(), stiff
-        )
-        exact.terms = Terms(objective=False, hold_phases=population.terms.hold_phases)
-        descend(exact, Descent(SETTLING_STEPS, math.inf, math.inf, mends=False), self.threads)
-        return exact
+    def _on_constraints_alone(self, population: Population) -> Population:
+        """The same designs in double precision, whose loss is their squared excess."""
+        parameters = cast(parameters_of(population.problem), torch.float64, self.settings.device)
+        exact = Population.of(self.builder, parameters, self.best.batch, _STIFF)
+        exact.problem.sharpness = math.inf
+        return exact.with_terms(objective=False, hold_phases=population.terms.hold_phases)
+
+    @torch.enable_grad()
+    def _mend_near_misses(self) -> None:
+        """By the shortest steps, which cost the objective least."""
+        population = self.population
+        for _ in range(_MENDING_STEPS if population.trained() else 0):
+            losses = population()
+            near = (population.excess > MARGIN).any(1) & (population.excess < _NEAR).all(1)
+            if not near.any():
+                break
+            polyak_step(losses * near, population.trained())

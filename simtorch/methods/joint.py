@@ -1,7 +1,5 @@
 """The general search at its best: a few steps of Adam from random starts, and then L-BFGS."""
 
-import math
-
 import torch
 
 from simtorch.methods.general import SHARPEST, SOFTEST, UPDATE_EVERY, GeneralMethod
@@ -9,15 +7,15 @@ from simtorch.methods.method import Stage
 from simtorch.methods.quasi_newton import Descent
 from simtorch.optim.schedules import cosine_decay
 
-_PHASE_RATE = 0.6  # in radians; it falls to half
-_OTHER_RATE = 0.12  # a precoder that moves as fast as the phases gives up the users who are weak at first
+_PHASE_RATE = 0.5  # in radians; it falls to half
+_OTHER_RATE = 0.25  # a precoder that moves as fast as the phases gives up the users who are weak at first
 _BETAS = (0.8, 0.95)  # Adam's memory is short, since the landscape changes quickly at first
 _WITHOUT_QOS = 0.75  # of Adam's steps. Minimum SINRs that come late leave more users above them
-_REFINING = 9  # L-BFGS has so many times Adam's steps
+_REFINING, _FURTHER = 6.5, 10  # L-BFGS has so many times Adam's steps, and a design that still gains more
 
 
 class Joint(GeneralMethod):
-    """Each round is successive halving, from starts of its own."""
+    """Each round has starts of its own."""
 
     def stages(self) -> list[Stage]:
         return [
@@ -54,16 +52,12 @@ class Joint(GeneralMethod):
                 population.update_multipliers()
 
     def refine(self) -> None:
-        """L-BFGS takes the better half of the starts, and drops more of them as it goes."""
-        starts = max(self.fewest, math.ceil(self.starts / 2))
-        self.keep_lowest(starts)
+        """L-BFGS takes all the starts, and drops the poorer ones as it goes."""
+        steps = self.settings.size("steps")
         self.population.rescale()
-        steps = _REFINING * self.settings.size("steps")
-        self.descend(Descent(steps, 2 * SOFTEST, SHARPEST, starts, self.fewest, mends=not self.limited))
-        self.keep_lowest(self.fewest)
-
-    def keep_lowest(self, count: int) -> None:
-        self.population = self.population[self.population.lowest(count)]
+        planned, further = round(_REFINING * steps), _FURTHER * steps
+        self.descend(Descent(planned, 2 * SOFTEST, SHARPEST, self.starts, self.fewest, further))
+        self.population = self.population[self.population.lowest(self.fewest)]
 
     def forget(self) -> None:
         """The best designs are all that a checkpoint needs."""

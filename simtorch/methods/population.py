@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from simtorch.methods.method import Batch
 from simtorch.optim import lagrangian
-from simtorch.optim.tuning import LARGEST_MULTIPLIER
+from simtorch.optim.tuning import LARGEST_MULTIPLIER, LAST_WEIGHT
 from simtorch.problems.builder import Builder, Parameters, cast, parameters_of
 from simtorch.problems.score import Score, parts
 from simtorch.problems.variables import TrainedStack
@@ -34,19 +34,23 @@ class Terms:
 class Population(nn.Module):
     """I designs, each on the arrays of its realisation. Its `forward` is their loss [I].
 
-    That is minus the objective, on a scale of about 1, plus an augmented Lagrangian of the constraints.
+    That is minus the objective, on a scale of about 1, plus an augmented Lagrangian of the constraints. Far
+    from its origin the objective counts by its logarithm, as a constraint's excess does. Otherwise one that
+    is unbounded beyond a constraint would outgrow the penalty.
 
     Args:
         batch: The realisations' arrays.
         owners: [I], the realisation that each design is for.
-        scale: [I], by which the objective is divided. The starts of a realisation share it.
-        multipliers: [I, n + 1], for the n entries of the constraints; see `optim.lagrangian`.
+        origin, scale: [I], from which and in which the objective is measured. A realisation's starts share
+            them.
+        multipliers: [I, n, 2]: for each entry of the constraints, its multiplier and its penalty's weight.
 
     Attributes:
         values, excess: The loss and the constraints' excess at the last call.
     """
 
     owners: Tensor
+    origin: Tensor
     scale: Tensor
     multipliers: Tensor
 
@@ -56,6 +60,7 @@ class Population(nn.Module):
         parameters: Mapping[str, Tensor],
         batch: Batch,
         owners: Tensor,
+        origin: Tensor,
         scale: Tensor,
         multipliers: Tensor,
     ) -> None:
@@ -65,6 +70,7 @@ class Population(nn.Module):
         self.stacks = parts(self.problem, TrainedStack)
         self.terms = Terms()
         self.register_buffer("owners", owners)
+        self.register_buffer("origin", origin)
         self.register_buffer("scale", scale)
         self.register_buffer("multipliers", multipliers)
         self.largest = scale.new_tensor(LARGEST_MULTIPLIER)
@@ -76,12 +82,13 @@ class Population(nn.Module):
         """With as many designs for each realisation, and a penalty of this first weight."""
         like, B = next(iter(parameters.values())).real, len(batch["channels"])
         owners = torch.arange(B, device=like.device).repeat_interleave(len(like) // B)
-        self = cls(builder, parameters, batch, owners, like.new_ones(len(like)), like.new_zeros(0))
+        zeros = like.new_zeros(len(like))
+        self = cls(builder, parameters, batch, owners, zeros, zeros + 1, zeros)
         score = self.score()
-        self.multipliers = lagrangian.first_multipliers(*score.excess().shape, weight=weight).to(like)
-        self.scale = self._shared(
-            _LOGARITHMIC_FROM * score.objective if score.is_positive else self._sway(score)
-        )
+        self.multipliers = lagrangian.first_multipliers(*score.excess().shape, 1, weight=weight).to(like)
+        if score.is_positive:
+            self.scale = self._size(_LOGARITHMIC_FROM * score.objective)
+        self.rescale()
         return self
 
     def use(self, batch: Batch) -> None:
@@ -95,13 +102,12 @@ class Population(nn.Module):
 
     def forward(self) -> Tensor:
         score, terms = self.score(), self.terms
-        scaled = score.objective / self.scale
-        values = -torch.asinh(scaled) if score.is_positive else -scaled
+        values = torch.asinh((self.origin - score.objective) / self.scale)
         if not terms.objective:
             values = 0 * values
         excess = score.excess(qos=terms.qos or not score.is_positive) + MARGIN
         if excess.numel():
-            values = values + lagrangian.penalty(excess, self.multipliers, self.largest)
+            values = values + lagrangian.penalty(excess.unsqueeze(2), self.multipliers, self.largest).sum(1)
         self.excess = excess.detach()
         for stack in self.stacks if terms.gap_penalty else ():
             bumps = self.builder.scenario.phase_set.gap_penalty(stack.angles)
@@ -119,24 +125,25 @@ class Population(nn.Module):
         phases = {stack.angles for stack in self.stacks}
         return [each for each in self.problem.parameters() if each.numel() and each not in phases]
 
-    def update_multipliers(self, before: Tensor | None = None) -> Tensor:
-        """From the last call. Returns how far each design's constraints were from settled."""
-        if not self.excess.numel():
-            return torch.zeros_like(self.scale)
-        return lagrangian.update_multipliers(self.excess, self.multipliers, self.largest, before)
+    def update_multipliers(self) -> Tensor:
+        """From the last call. Returns how far each constraint's entries [I, n] were from settled."""
+        return lagrangian.update_multipliers(self.excess.unsqueeze(2), self.multipliers, self.largest, None)
 
-    def stiffen(self) -> None:
-        weights = self.multipliers[:, -1]
-        weights.copy_((_STIFFENING * weights).clamp(max=_STIFF_ENOUGH).maximum(weights))
+    def stiffen(self, slow: Tensor) -> None:
+        """Raises the penalties' weights a little, and doubles those [I, n] that are slow to settle."""
+        weights = self.multipliers[..., 1]
+        raised = (_STIFFENING * weights).clamp(max=_STIFF_ENOUGH).maximum(weights)
+        weights.copy_(torch.where(slow, 2 * raised, raised).clamp(max=LAST_WEIGHT))
 
     @torch.no_grad()
     def rescale(self) -> None:
         """An objective of any sign and unit is measured again, since it may have changed by decades."""
         score = self.score()
         if not score.is_positive:
-            scale = self._shared(self._sway(score))
-            self.multipliers[:, :-1] *= (self.scale / scale).unsqueeze(1)
-            self.scale = scale
+            origin, scale = self._mean(score.objective), self._size(self._sway(score))
+            steeper = torch.hypot(self.scale, origin - self.origin) / scale
+            self.multipliers[..., 0] *= steeper.unsqueeze(1)
+            self.origin, self.scale = origin, scale
 
     @torch.no_grad()
     def round_phases(self) -> None:
@@ -155,7 +162,7 @@ class Population(nn.Module):
 
     def __getitem__(self, rows: Tensor) -> "Population":
         """A copy of some of the designs."""
-        buffers = (self.owners[rows], self.scale[rows], self.multipliers[rows])
+        buffers = (self.owners[rows], self.origin[rows], self.scale[rows], self.multipliers[rows])
         part = Population(self.builder, parameters_of(self.problem, rows), self.batch, *buffers)
         part.terms = self.terms
         part.problem.sharpness = self.problem.sharpness
@@ -179,7 +186,11 @@ class Population(nn.Module):
         sway = (objective - score.objective).nan_to_num(0, 0, 0)
         return sway.where(sway != 0, score.objective)
 
-    def _shared(self, sizes: Tensor) -> Tensor:
-        """The mean magnitude over each realisation's designs, or 1 where that is 0."""
-        means = sizes.abs().nan_to_num(0, 0, 0).view(len(self.batch["channels"]), -1).mean(1)
-        return means.where(means > 0, 1)[self.owners]
+    def _mean(self, values: Tensor) -> Tensor:
+        """[I], over the designs of each one's realisation."""
+        return values.nan_to_num(0, 0, 0).view(len(self.batch["channels"]), -1).mean(1)[self.owners]
+
+    def _size(self, values: Tensor) -> Tensor:
+        """The mean magnitude, or 1 where that is 0."""
+        means = self._mean(values.abs())
+        return means.where(means > 0, 1)

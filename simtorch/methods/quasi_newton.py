@@ -6,17 +6,19 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from simtorch.methods.population import MARGIN, Population
+from simtorch.methods.population import Population
 from simtorch.optim.lbfgs import LBFGS
 from simtorch.optim.schedules import geometric
 from simtorch.optim.threads import in_parallel
 from simtorch.optim.tuning import SPAN
 
-_MEMORY = 60
-_TOLERANCE = 1e-6  # a gain in the loss below this is not worth a step of the whole population
-_SPAN_GAIN = 1e-4  # nor is one below this worth another span of steps
-_SETTLED = 2e-4  # constraints this close to their bounds, relatively, are within the search's margin
-_MENDING_SPANS = 12  # the penalty's weight may double in each
+_MEMORY = 30
+# In tolerances, the least gain that is worth another span of steps, and one beyond those that were planned.
+_SPAN_GAIN, _FURTHER_GAIN = 100, 1000
+_SETTLED = 3e-3  # a constraint this close to its bound, relatively, can be mended at almost no cost
+_UPDATES = 2  # of the multipliers, that are taken to be still to come. Each costs about weight · error²
+_SLOW = 0.6  # a constraint's error that a span leaves above this share of itself needs a stiffer penalty
+_RACE = 0.9  # the share of the planned spans over which the poorer starts drop out
 _VARIABLES_A_THREAD = 10_000  # with fewer, threads wait for Python's lock
 
 
@@ -25,10 +27,11 @@ class Descent:
     """What changes from span to span.
 
     Args:
-        steps: The most evaluations of the loss.
-        softest, sharpest: The problem's sharpness in the first span and in the last.
-        starts, fewest: Each realisation has `starts` designs, of which `fewest` are left half way.
-        mends: Whether a design that then misses a constraint gets further spans.
+        steps: The evaluations of the loss that are planned.
+        softest, sharpest: The problem's sharpness in the first span and in the last that is planned.
+        starts, fewest: Each realisation has `starts` designs, of which `fewest` are left near the end.
+        further: The most evaluations beyond those, for a design that still gains or has not settled.
+        tolerance: A gain in the loss below this is not worth a step.
     """
 
     steps: int
@@ -36,7 +39,8 @@ class Descent:
     sharpest: float
     starts: int = 1
     fewest: int = 1
-    mends: bool = True
+    further: int = 0
+    tolerance: float = 1e-6
 
     @property
     def spans(self) -> int:
@@ -49,12 +53,13 @@ class Descent:
         return geometric(self.softest, self.sharpest, (span / self.spans) ** 2)
 
     def survivors(self, span: int) -> int:
-        return round(geometric(self.starts, self.fewest, 2 * span / self.spans))
+        """They fall evenly. The start that ends best is often behind for the first spans."""
+        return max(self.fewest, round(self.starts * (1 - span / (_RACE * self.spans))))
 
 
 @torch.no_grad()
 def descend(whole: Population, descent: Descent, threads: int) -> None:
-    """Moves the designs in place, and sets their `values`. One that fell behind has an infinite value."""
+    """Moves the designs in place, and sets the `values` that they rank by. One that fell behind has ∞."""
     rows = torch.arange(len(whole.owners), device=whole.owners.device).view(-1, descent.starts)
     variables = sum(each.numel() for each in whole.trained())
     whole.problem.sharpness = descent.sharpest
@@ -75,7 +80,7 @@ def _descend(whole: Population, starts: Tensor, descent: Descent) -> None:
     """Of the rows [realisations, starts]. A design drops out once it has converged or fallen behind."""
     rows = starts.flatten()
     population = whole[rows]
-    optimizer = LBFGS(population.trained(), _MEMORY, _TOLERANCE)
+    optimizer = LBFGS(population.trained(), _MEMORY, descent.tolerance)
 
     def closure() -> Tensor:
         optimizer.zero_grad()
@@ -83,27 +88,30 @@ def _descend(whole: Population, starts: Tensor, descent: Descent) -> None:
         loss.sum().backward(inputs=optimizer.trained)
         return loss
 
-    error = torch.full_like(population.scale, torch.inf)
-    for span in range(1, descent.spans + _MENDING_SPANS * descent.mends + 1):
+    last_error = torch.full_like(population.multipliers[..., 0], torch.inf)
+    for span in range(1, descent.spans + descent.further // SPAN + 1):
         population.problem.sharpness = descent.sharpness(span)
-        optimizer.step(closure, min(SPAN, descent.steps), optimizer.learnt_metric() if span > 1 else None)
-        values = population().nan_to_num(torch.inf, torch.inf, torch.inf)
-        moving = (whole.values[rows] - values).abs() > _SPAN_GAIN
+        metric = optimizer.learnt_metric() if span > 1 else None
+        gain = optimizer.step(closure, min(SPAN, descent.steps), metric) - population()
+        error = population.update_multipliers()
+        multipliers, weights = population.multipliers.unbind(2)
+        settling = _UPDATES * (weights * error.square()).sum(1)
+        forecast = (population.values + settling - gain).nan_to_num(torch.inf, torch.inf, torch.inf)
+        at_stake = settling + (multipliers * error).sum(1)
         if span < descent.spans:
-            error = population.update_multipliers()
-            population.stiffen()
-            going = moving | (error >= _SETTLED)
+            going = (whole.values[rows] - forecast).abs() + at_stake > _SPAN_GAIN * descent.tolerance
         else:
-            error = population.update_multipliers(before=error)
-            going = (population.excess > MARGIN).any(1)
+            going = gain.maximum(at_stake) > _FURTHER_GAIN * descent.tolerance
+        population.stiffen(slow=error > (_SLOW * last_error).clamp(min=_SETTLED))
         whole[rows] = population
-        whole.values[rows] = values
+        whole.values[rows] = forecast
 
         ranked = starts.gather(1, whole.values[starts].argsort(dim=1, stable=True))
         whole.values[ranked[:, descent.survivors(span) :]] = torch.inf
         kept = (going & whole.values[rows].isfinite()).nonzero()[:, 0]
         if not len(kept):
             return
+        last_error = error[kept]
         if len(kept) < len(rows):
-            rows, error, population = rows[kept], error[kept], population[kept]
+            rows, population = rows[kept], population[kept]
             optimizer.keep(kept, population.trained())

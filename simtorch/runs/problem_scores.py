@@ -15,6 +15,8 @@ from simtorch.problems.score import MINIMUM_SINR, Score, parts
 from simtorch.problems.variables import TrainedStack
 from simtorch.runs.result import PARAMETERS, SCORED_AT_ONCE, WORST, phase_errors
 
+_GIVEN_UP = 1e-4  # of its bound; a search gains nothing by keeping a value that is so small
+
 
 def built(builder: Builder, parameters: Mapping[str, Tensor], first: int = 0) -> Problem:
     """The designs of the realisations from `first` on, with the errors that their phases are built with."""
@@ -65,6 +67,8 @@ def missed_constraints(further: Mapping[str, np.ndarray]) -> list[str]:
 
 
 def _off(value: float, bound: float) -> str:
+    if abs(value) < _GIVEN_UP * abs(bound):
+        return ". That design has given it up, so this does not tell how far out of reach it is"
     if value * bound <= 0:
         return ""
     factor = max(value / bound, bound / value)
