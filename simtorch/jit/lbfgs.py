@@ -61,6 +61,17 @@ def _add(target: np.ndarray, factor: float, source: np.ndarray) -> None:
 
 
 @compiled
+def _add_and_dot(target: np.ndarray, factor: float, source: np.ndarray, other: np.ndarray) -> float:
+    """`_add`, and then `dot` of the target with `other`, in one pass."""
+    narrow, total = target.dtype.type(factor), target.dtype.type(0)
+    for i in range(len(target)):
+        value = target[i] + narrow * source[i]
+        total += value * other[i]
+        target[i] = value
+    return total
+
+
+@compiled
 def forget(memory: Memory) -> None:
     """Drops the curvature pairs, for a new problem. The caller may then set `state[SCALE]`, of the metric."""
     memory.state[_PAIRS] = memory.state[SCALE] = 0
@@ -122,17 +133,19 @@ def _accept(memory: Memory, x: np.ndarray, value: float, gradient: np.ndarray, l
     copy(gradient, direction)
     pairs = int(state[_PAIRS])
     oldest = max(0, pairs - slots)
+    along = dot(memory.moves[(pairs - 1) % slots], direction)
     for pair in range(pairs - 1, oldest - 1, -1):
-        slot = pair % slots
-        memory.weights[slot] = memory.curvature[slot] * dot(memory.moves[slot], direction)
-        _add(direction, -memory.weights[slot], memory.changes[slot])
+        slot, older = pair % slots, (pair - 1) % slots
+        memory.weights[slot] = memory.curvature[slot] * along
+        along = _add_and_dot(direction, -memory.weights[slot], memory.changes[slot], memory.moves[older])
     scale = x.dtype.type(-state[SCALE] if state[SCALE] else -1.0)
     for i in range(len(x)):
         direction[i] *= scale * memory.metric[i]
+    along = dot(memory.changes[oldest % slots], direction)
     for pair in range(oldest, pairs):
-        slot = pair % slots
-        overshoot = memory.curvature[slot] * dot(memory.changes[slot], direction)
-        _add(direction, -memory.weights[slot] - overshoot, memory.moves[slot])
+        slot, newer = pair % slots, (pair + 1) % slots
+        correction = -memory.weights[slot] - memory.curvature[slot] * along
+        along = _add_and_dot(direction, correction, memory.moves[slot], memory.changes[newer])
     # No step is longer than about one unit a variable; with no curvature known, it is of unit length.
     norm = np.sqrt(dot(direction, direction)) + 1e-30
     length = min(length if state[SCALE] else length / norm, np.sqrt(len(x)) / norm)

@@ -20,6 +20,8 @@ from simtorch.shortcuts.kernel.scratch import aligned, padded, planes
 from simtorch.shortcuts.loss import QOS_MARGIN, Goal
 
 _ATOMS_A_THREAD = 20_000  # evaluated; handing work to a thread costs about as much
+_PAIRS, _FEW_PAIRS = 16, 8  # that L-BFGS remembers in a long descent and a short one; more do not pay
+_LONG_DESCENT = 100  # steps
 
 
 class KernelEngine(Engine):
@@ -39,7 +41,7 @@ class KernelEngine(Engine):
         self._first = len(model.present)  # of the precoder's variables in a row, which follow the phases
         self._size = self._first + padded(2 * model.F * model.L * model.K)
         self._work = [scratch.workspace(model, self._size) for _ in range(threads)]
-        self._memory = functools.cache(lambda thread, size: scratch.memory(size))
+        self._memory = functools.cache(lambda thread, size, pairs: scratch.memory(size, pairs))
         # The kernel's rates are in nats, its band is 1 Hz wide, and it sends all the time.
         band_hz = scenario.bandwidth_hz if scenario.objective == "ee" else 1
         self._offset = math.log(math.log(2) / (band_hz * (1 - scenario.pilot_share)))
@@ -138,11 +140,12 @@ class KernelEngine(Engine):
         gradients = np.empty((len(items.x), self._size * (task == descent.EVALUATE)), np.float32)
         moving = self._size - self._first if candidates.uplink is None else padded(model.F * model.K)
         moving += self._first * (task != descent.HOLD_PHASES)
+        pairs = _FEW_PAIRS if steps < _LONG_DESCENT else _PAIRS
         given = (_goal(goal, candidates), items, task, steps, values, gradients, sinrs)
         self._run(
             len(items.x),
             steps,
-            lambda i, *span: descent.run(model, self._work[i], self._memory(i, moving), *given, *span),
+            lambda i, *span: descent.run(model, self._work[i], self._memory(i, moving, pairs), *given, *span),
         )
         reached = torch.from_numpy(values).view(shape) + goal.objective * self._offset
         return items, reached, torch.from_numpy(sinrs).view(*shape, *self.scenario.bands, model.K), gradients

@@ -10,7 +10,6 @@ from simtorch.jit.lanes import LANES
 from simtorch.shortcuts.kernel.layout import ROWS, Link, Model, Waves, Workspace
 
 _CACHE_LINE = 64
-_PAIRS = 16  # of L-BFGS; more cost as much as they save
 
 
 def padded(size: int, multiple: int = LANES) -> int:
@@ -69,6 +68,6 @@ def workspace(model: Model, variables: int) -> Workspace:
     return Workspace(waves, link, aligned(variables))
 
 
-def memory(size: int) -> lbfgs.Memory:
-    loose = lbfgs.allocate(size, _PAIRS, np.float32)
+def memory(size: int, pairs: int) -> lbfgs.Memory:
+    loose = lbfgs.allocate(size, pairs, np.float32)
     return lbfgs.Memory(*(aligned(*array.shape, dtype=array.dtype) for array in loose))
