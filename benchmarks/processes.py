@@ -2,6 +2,7 @@
 
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -50,21 +51,20 @@ def train(arguments: str, checkout: Path = HERE, out: Path | None = None) -> Run
     return run._replace(solve_seconds=summary["solve_seconds"], ee_served=summary["ee_served"])
 
 
-def defaults(checkouts: Sequence[Path], samples: int, repeats: int, *keys: str) -> dict[str, list[Run]]:
-    """Each method, and `evaluate.py` on the default run: each checkout's least figures of some passes."""
+def defaults(
+    checkouts: Sequence[Path], samples: int, repeats: int, *keys: str
+) -> dict[str, list[tuple[Run, ...]]]:
+    """Each method, and `evaluate.py` on the default run: for each checkout, its run in every pass."""
     for checkout in checkouts:
         optimize(
             *({"method": name, "samples": 1, "rounds": 1} for name in ("joint", "sdp")), checkout=checkout
         )
     passes = [dict(_one_pass(checkouts, samples, keys)) for _ in range(repeats)]
-    return {
-        name: [_least(runs) for runs in zip(*(each[name] for each in passes), strict=True)]
-        for name in passes[0]
-    }
+    return {name: list(zip(*(each[name] for each in passes), strict=True)) for name in passes[0]}
 
 
-def _least(runs: Sequence[Run]) -> Run:
-    return Run(*map(min, zip(*runs, strict=True)))
+def median(runs: Sequence[Run]) -> Run:
+    return Run(*map(statistics.median, zip(*runs, strict=True)))
 
 
 def _one_pass(

@@ -1,4 +1,4 @@
-"""This checkout beside an earlier commit, the best of some passes. Leave the machine alone meanwhile.
+"""This checkout beside an earlier commit, as the median of some pairs. Leave the machine alone meanwhile.
 
     git worktree add ../release COMMIT
     python benchmarks/release.py ../release
@@ -9,9 +9,14 @@ Kernels are compiled beforehand.
 
 import argparse
 import math
+import statistics
 from pathlib import Path
 
-from processes import HERE, REPEATS, TENFOLD, defaults, train
+from processes import HERE, REPEATS, TENFOLD, Run, defaults, median, train
+
+
+def seconds(run: Run) -> float:
+    return run.seconds if math.isnan(run.solve_seconds) else run.solve_seconds
 
 
 def main() -> None:
@@ -27,17 +32,14 @@ def main() -> None:
         f"{'':36}Before (s)  Now (s)  Speed-up  Whole command (s)  Served EE (%)  Peak now (MB)", flush=True
     )
     found = {}
-    for name, (before, now) in defaults(
-        [arguments.release.resolve(), HERE], arguments.samples, arguments.repeats, *arguments.keys
-    ).items():
-        then, took = (
-            run.seconds if math.isnan(run.solve_seconds) else run.solve_seconds for run in (before, now)
-        )
-        change, found[name] = (
-            100 * (now.ee_served / before.ee_served - 1 if before.ee_served else math.nan),
-            now,
-        )
-        cells = f"{then:10.1f}{took:9.1f}{then / took:10.2f}{before.seconds:12.1f},{now.seconds:6.1f}"
+    checkouts = [arguments.release.resolve(), HERE]
+    for name, passes in defaults(checkouts, arguments.samples, arguments.repeats, *arguments.keys).items():
+        speed_up = statistics.median(seconds(old) / seconds(new) for old, new in zip(*passes, strict=True))
+        before, now = map(median, passes)
+        change = 100 * (now.ee_served / before.ee_served - 1 if before.ee_served else math.nan)
+        found[name] = now
+        cells = f"{seconds(before):10.1f}{seconds(now):9.1f}{speed_up:10.2f}"
+        cells += f"{before.seconds:12.1f},{now.seconds:6.1f}"
         print(f"{name:36}{cells}{change:+15.2f}{now.megabytes:15.0f}".replace("+nan", "    "), flush=True)
     print(f"\n{'':36}Time (s)  Over a tenth of the realisations  Peak (MB)")
     for method in TENFOLD:

@@ -5,23 +5,33 @@ import time
 from typing import Any
 
 import numpy as np
-from processes import HERE, REPEATS, TENFOLD, defaults, train
+from processes import HERE, REPEATS, TENFOLD, defaults, median, train
 
 import simtorch
 from simtorch.studies.reporting.tables import Table
 
+_COPY = "benchmarks/copied.py:Copied"
 SIZES = [("samples=32", "M", (3, 30)), ("samples=4", "subcarriers", (16, 160))]
 PHYSICS: list[dict[str, Any]] = [{"subcarriers": 4}, {"subcarriers": 16}, {"reflection_db": -10}]
 
 
 def commands() -> Table:
-    runs = [(name, run) for name, (run,) in defaults([HERE], 100, REPEATS).items()]
+    runs = [(name, median(passes)) for name, (passes,) in defaults([HERE], 100, REPEATS).items()]
     runs += [(name := f"{method} samples=1000", train(name)) for method in TENFOLD]
     table = [["Run", "Search (s)", "Whole command (s)", "Peak memory (MB)", "Served EE (Mbit/J)"]]
     for name, run in runs:
         cells = f"{run.solve_seconds:.1f} {run.seconds:.0f} {run.megabytes:.0f} {run.ee_served / 1e6:.2f}"
         table.append([name, *cells.replace("nan", "").split(" ")])
     return table
+
+
+def copy_of_downlink() -> Table:
+    """Over the built-in one on the kernel. The copy gets the general search, as any user's problem does."""
+    train("method=joint samples=1 rounds=1")  # compilation
+    pairs = [(train("method=joint"), train(f"method=joint problem={_COPY}")) for _ in range(REPEATS)]
+    longer = np.median([copy.solve_seconds / own.solve_seconds for own, copy in pairs])
+    own, copy = pairs[0]
+    return [["Time", "Served EE"], [f"{longer:.2f}", f"{copy.ee_served / own.ee_served:.4f}"]]
 
 
 def sizes() -> Table:

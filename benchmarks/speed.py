@@ -1,6 +1,6 @@
 """Speed and memory. Leave the machine alone meanwhile.
 
-python benchmarks/speed.py [commands physics kernel sizes orders]
+python benchmarks/speed.py [commands copy physics kernel sizes orders]
 """
 
 import argparse
@@ -10,7 +10,7 @@ import scaling
 
 from simtorch.studies.reporting.tables import Table, as_text
 
-PARTS = ("commands", "physics", "kernel", "sizes", "orders")
+PARTS = ("commands", "copy", "physics", "kernel", "sizes", "orders")
 
 
 def show(title: str, table: Table) -> None:
@@ -25,6 +25,8 @@ def main() -> None:
         parser.error(f"the parts are {', '.join(PARTS)}")
     if "commands" in parts:
         show("The commands at their defaults", scaling.commands())
+    if "copy" in parts:
+        show("A user's copy of the downlink, over the built-in one", scaling.copy_of_downlink())
     if "kernel" in parts:
         show(f"A value and gradient, in a batch of {kernel.BATCH}", kernel.gradient_cost(threads=1))
         show("Time of W by a transform, over that of W as a matrix", kernel.crossover())

@@ -75,16 +75,23 @@ class _Search:
 
     def __init__(self, x: Tensor, pairs: int, tolerance: float) -> None:
         count, size = x.shape
-        self.pairs, self.tolerance, self.count, self.point = pairs, tolerance, 0, x
-        self.moves, self.changes = x.new_zeros(count, pairs, size), x.new_zeros(count, pairs, size)
-        self.inverse, self.curvature = x.new_zeros(count, pairs, pairs), x.new_zeros(count, pairs)
-        self.scale, self.metric = x.new_zeros(count), torch.ones_like(x)
+        self.pairs, self.tolerance = pairs, tolerance
+        self.count = 0
+        self.point = x
+        self.moves = x.new_zeros(count, pairs, size)
+        self.changes = x.new_zeros(count, pairs, size)
+        self.inverse = x.new_zeros(count, pairs, pairs)
+        self.curvature = x.new_zeros(count, pairs)
+        self.scale = x.new_zeros(count)
+        self.metric = torch.ones_like(x)
 
     def begin(self, value: Tensor, gradient: Tensor, metric: Tensor) -> None:
         """Starts again at `point`, with the pairs that are remembered."""
         self.value, self.gradient, self.metric = value, gradient, metric
-        self.calm, self.backtracks = torch.zeros(2, len(value), dtype=torch.long, device=value.device)
-        self.done, self.along = self.calm > 0, _times(self.moves, gradient)
+        self.calm = torch.zeros_like(value, dtype=torch.long)
+        self.backtracks = torch.zeros_like(self.calm)
+        self.done = torch.zeros_like(value, dtype=torch.bool)
+        self.along = _times(self.moves, gradient)
         self.direction, self.norm, self.slope, self.length = self._aim(torch.ones_like(self.scale))
 
     @property
@@ -92,19 +99,25 @@ class _Search:
         return torch.addcmul(self.point, self.length.unsqueeze(1), self.direction)
 
     def step(self, trial: Tensor, value: Tensor, gradient: Tensor) -> None:
-        """It takes over `trial` and `gradient`."""
-        gain, promised = (self.value - value).to(trial.dtype), -self.length * self.slope
+        """Goes on from a trial that gains enough, and else backtracks. It takes over both tensors."""
+        gain = (self.value - value).to(trial.dtype)
+        promised = -self.length * self.slope
         good = (gain >= _ARMIJO * promised) & ~self.done
+        bad = ~good
         self.calm = torch.where(good, (self.calm + 1) * (gain <= self.tolerance), self.calm)
-        self.backtracks = (self.backtracks + 1) * (bad := ~good)
+        self.backtracks = (self.backtracks + 1) * bad
         self.done = self.done | (self.calm >= _CALM_STEPS) | (self.backtracks >= _MOST_BACKTRACKS)
-        parabola = (promised / (2 * (promised - gain))).nan_to_num(0.1).clamp(0.1, 0.5)
+
         staying = bad.nonzero()[:, 0]
         curved = self._remember(_put(trial, staying, self.point), _put(gradient, staying, self.gradient))
         unit = self.norm.where(self.scale <= 0, 1)
         direction, norm, slope, length = self._aim(torch.where(curved, 1.0, 3 * self.length * unit))
-        self.direction, self.slope = _put(direction, staying, self.direction), slope.where(good, self.slope)
-        self.value, self.norm = value.where(good, self.value), norm.where(good, self.norm)
+
+        parabola = (promised / (2 * (promised - gain))).nan_to_num(0.1).clamp(0.1, 0.5)
+        self.direction = _put(direction, staying, self.direction)
+        self.slope = slope.where(good, self.slope)
+        self.value = value.where(good, self.value)
+        self.norm = norm.where(good, self.norm)
         self.length = length.where(good, self.length * parabola) * ~self.done
 
     def keep(self, rows: Tensor) -> None:
@@ -113,14 +126,20 @@ class _Search:
 
     def _remember(self, point: Tensor, gradient: Tensor) -> Tensor:
         """Goes there. A problem with no new pair gets one of zeros, which changes no direction."""
-        slot, self.count = self.count % self.pairs, self.count + 1
+        slot = self.count % self.pairs
+        self.count += 1
         move = torch.sub(point, self.point, out=self.moves.select(1, slot))
         change = torch.sub(gradient, self.gradient, out=self.changes.select(1, slot))
-        curvature, across = (move * change).sum(-1), (self.metric * change).mul_(change).sum(-1)
+        curvature = (move * change).sum(-1)
+        across = (self.metric * change).mul_(change).sum(-1)
         curved = torch.minimum(curvature, across) > 1e-30
-        self.scale, self.curvature[:, slot] = torch.where(curved, curvature / across, self.scale), curvature
-        before, self.along = self.along, _times(self.moves, gradient)  # S g, whose change is S y
-        self.inverse[:, slot], self.inverse[:, :, slot] = 0, 0
+        self.scale = torch.where(curved, curvature / across, self.scale)
+        self.curvature[:, slot] = curvature
+
+        before = self.along
+        self.along = _times(self.moves, gradient)  # S g, whose change is S y
+        self.inverse[:, slot] = 0
+        self.inverse[:, :, slot] = 0
         column = _times(self.inverse, before - self.along)
         column[:, slot] = 1
         self.inverse[:, :, slot] = column * torch.where(curved, 1 / curvature, 0).unsqueeze(1)
@@ -128,7 +147,9 @@ class _Search:
         return curved
 
     def _aim(self, length: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
-        known, weights = self.scale > 0, _times(self.inverse, self.along)
+        """The next direction, its norm, the slope along it, and the first step's length."""
+        known = self.scale > 0
+        weights = _times(self.inverse, self.along)
         first = _times(self.changes.mT, weights).sub_(self.gradient)
         first.mul_(self.metric).mul_(self.scale.where(known, 1).unsqueeze(1))
         lacking = _times(self.changes, first).addcmul_(self.curvature, weights)

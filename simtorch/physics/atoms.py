@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from simtorch.physics.phasor import phasor
 from simtorch.settings.errors import InputError
 
 TURN = 2 * math.pi
@@ -79,7 +80,7 @@ class Atoms:
 
     def transmission(self, phases: Tensor) -> Tensor:
         """t(φ), in the shape of the phases. With dispersion, phases [..., 1, N] give [..., F, N]."""
-        passed = torch.complex(phases.cos(), phases.sin())
+        passed = phasor(phases)
         if self.amplitudes is not None:
             passed = passed * self._between(self._amplitudes.to(phases), phases)
         elif self.loss_db:

@@ -1,9 +1,9 @@
-"""A stack is made of torch's own operations, so torch's transforms work on it."""
+"""Torch's transforms work on a stack."""
 
 import pytest
 import torch
 
-from simtorch import make_scenario
+from simtorch import Atoms, make_scenario
 
 
 @pytest.fixture
@@ -23,3 +23,16 @@ def test_a_stack_compiles(gain):
     phases = torch.rand(2, 4, dtype=torch.float64, requires_grad=True)
     compiled = torch.compile(gain, backend="aot_eager")
     torch.testing.assert_close(*(torch.autograd.grad(each(phases), phases) for each in (compiled, gain)))
+
+
+def test_many_phases_have_the_derivatives_of_torchs_exponential():
+    def total(passed):
+        return lambda phases: (passed(phases) * weights).sum().real.square()
+
+    phases, way = torch.rand(2, 2, 10_000, dtype=torch.float64)
+    weights = torch.randn(10_000, dtype=torch.cdouble)
+    own, torchs = (
+        torch.func.jvp(torch.func.vmap(torch.func.grad(total(each))), (phases,), (way,))
+        for each in (Atoms().transmission, lambda phases: torch.exp(1j * phases))
+    )
+    torch.testing.assert_close(own, torchs)
