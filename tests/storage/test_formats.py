@@ -18,8 +18,8 @@ from simtorch.storage.run_folder import read_finished, read_job
 @pytest.fixture(autouse=True)
 def stored(here):
     shutil.copytree(Path(__file__).with_name("format1"), here, dirs_exist_ok=True)
-    shutil.copytree(Path(__file__).with_name("format2"), here / "2")
-    shutil.copytree(Path(__file__).with_name("format3"), here / "3")
+    for version in "234":
+        shutil.copytree(Path(__file__).with_name(f"format{version}"), here / version)
 
 
 def test_a_finished_run_opens_and_scores_as_it_did():
@@ -41,6 +41,9 @@ def test_a_finished_run_opens_and_scores_as_it_did():
         ("3", "adam"),
         ("3", "joint"),
         ("3", "pga"),
+        ("4", "adam"),
+        ("4", "joint"),
+        ("4", "downlink"),
     ],
 )
 def test_an_unfinished_run_carries_on(within, kind):
@@ -92,6 +95,15 @@ def test_a_finished_run_of_format_3_opens_and_scores_as_it_did():
     job, result = read_finished(Path("3/finished"))
     assert job.scattering is not None and result.pilot_slots == 6 and result.phase_errors.any()
     np.testing.assert_allclose(load("3/finished")(job.channels).ee.detach(), result.ee)
+
+
+def test_a_finished_run_of_format_4_opens_and_scores_as_it_did():
+    stored = np.load("4/finished/results.npz")
+    arrays = {name: torch.from_numpy(stored[name]) for name in ("channels", "eavesdropper_channels")}
+    outputs = load("4/finished")(**arrays)
+    for name in ("rates", "consumed_w", "eavesdropper_rates"):
+        np.testing.assert_allclose(outputs[name].detach(), stored[name])
+    assert stored["rates"].any()
 
 
 def test_a_later_format_asks_for_an_upgrade(refused):
