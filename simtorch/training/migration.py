@@ -30,6 +30,7 @@ def _restore_adam(method: DownlinkAdam, extra: dict[str, Tensor], rounds_done: i
     scenario, geometry, late = method.scenario, method.scenario.geometry, rounds_done > method.early_rounds
     candidates = method.candidates[:, : method.survivors(rounds_done - 1)]
     if "phases.step" in extra:  # format 2: a row of phases, and then of variables in the engine's unit
+        candidates = method.candidates[:, : extra["x"].shape[1]]
         phases, rest = extra["x"].tensor_split([geometry.M * geometry.N], -1)
         variables = rest[..., : scenario.F * scenario.K].unflatten(-1, (*scenario.bands, scenario.K))
         if late or scenario.diagonal:

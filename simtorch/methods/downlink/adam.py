@@ -19,6 +19,8 @@ from simtorch.shortcuts.chains import has_choice
 from simtorch.shortcuts.engine import Engine
 from simtorch.shortcuts.loss import Goal, Loss
 
+_BETAS = (0.9, 0.9)  # a longer memory of the first steep gradients would shorten the later steps
+_HALVING = 0.8  # the share of the early rounds that successive halving spans
 _PRECODER_RATE = 0.02  # of the phases' rate, for a precoder of unit norm
 _FREE_POWER_RATE = 2.5  # times that, where the best power may lie decades from the start
 _LATE_RATE = 0.2  # of the early rate
@@ -44,7 +46,7 @@ class DownlinkAdam(DownlinkMethod):
         *phases, variables = self.candidates.trained()
         fused = self.engine.device.type in ("cpu", "cuda")  # which a complex precoder cannot be
         groups: list[dict] = [{"params": phases, "fused": fused}, {"params": [variables]}]
-        self.optimizer = torch.optim.Adam(groups, betas=(0.9, 0.99), eps=1e-12)
+        self.optimizer = torch.optim.Adam(groups, betas=_BETAS, eps=1e-12)
         self.register_load_state_dict_pre_hook(DownlinkAdam._resize)
 
     def stages(self) -> list[Stage]:
@@ -127,7 +129,7 @@ class DownlinkAdam(DownlinkMethod):
     def survivors(self, number: int) -> int:
         """How many starts outlast a round."""
         fewest = min(self.starts, _QUANTISED_STARTS) if self.limited else 1
-        return survivors(self.starts, fewest, (number + 1) / self.early_rounds)
+        return survivors(self.starts, fewest, (number + 1) / (_HALVING * self.early_rounds))
 
     def train_on(self, candidates: Candidates, index: Any = ...) -> None:
         """Makes them this module's, and the optimiser's, which keeps its moments at `index`."""
