@@ -27,9 +27,8 @@ class RateSplitting(Problem):
         super().__init__(scenario, batch)
         self.stack = self.new_stack()
         self.precoder = self.new_precoder(scenario.K + bool(common_stream))
-        self.share_roots = nn.Parameter(
-            1 + torch.rand(batch, scenario.K)
-        )  # squares reach 0, a softmax does not
+        # The shares are their squares, which reach 0 where a softmax does not.
+        self.share_roots = nn.Parameter(1 + torch.rand(batch, scenario.K))
 
     def forward(self, channels: Tensor) -> dict[str, Any]:
         K, noise_w = self.scenario.K, self.scenario.noise_w

@@ -28,6 +28,8 @@ _BYTES_A_FIELD = 24  # for each entry of a channel and each layer, what autograd
 class GeneralSearch(Search):
     """Its `problem` holds the best design so far of each realisation."""
 
+    batch_bytes = 2**29  # each batch pays again for every Python call in `forward`
+
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         settings, scenario = job.settings, job.scenario.with_margin
@@ -44,11 +46,8 @@ class GeneralSearch(Search):
             self.dtype = torch.float32 if works_in_single(self.builder, first) else torch.float64
         variables = sum(parameter[0].numel() for parameter in self.problem.parameters())
         fields = (1 + scenario.geometry.M) * sum(array[0].numel() for array in first.values())
-        self.split(
-            self.batch_sizes(
-                settings.size("starts") * (_BYTES_A_PARAMETER * variables + _BYTES_A_FIELD * fields)
-            )
-        )
+        bytes_a_start = _BYTES_A_PARAMETER * variables + _BYTES_A_FIELD * fields
+        self.split(self.batch_sizes(settings.size("starts") * bytes_a_start))
 
     def batch(self, rows: slice) -> Batch:
         return {name: array[rows] for name, array in self.job.known_arrays.items()}

@@ -15,8 +15,6 @@ from simtorch.runs.job import Job
 from simtorch.runs.result import Result, curves, means
 from simtorch.runs.threads import keep_freed_memory, own_threads
 
-_BATCH_BYTES = 2**27  # large layers get smaller batches than `batch_size`, to stay near this
-
 
 class Search(nn.Module):
     """A job that is being solved. Lightning hands it the batches in a run, and `solve` does elsewhere.
@@ -30,6 +28,7 @@ class Search(nn.Module):
 
     keys: Tensor
     methods: Any
+    batch_bytes = 2**27  # large layers get smaller batches than `batch_size`, to stay near this
 
     def __init__(self, job: Job) -> None:
         super().__init__()
@@ -65,7 +64,7 @@ class Search(nn.Module):
         return [self.batch(method.best.rows) for method in self.methods]
 
     def batch_sizes(self, bytes_each: int) -> list[int]:
-        size = max(1, min(self.job.settings.batch_size, _BATCH_BYTES // bytes_each))
+        size = max(1, min(self.job.settings.batch_size, self.batch_bytes // bytes_each))
         return [len(batch) for batch in self.keys.split(size)]
 
     def split(self, sizes: list[int]) -> None:
