@@ -37,7 +37,7 @@ METHODS: dict[str, dict[str, Any]] = {
     "joint": {"method": "joint"},
     "joint, small budget": {"method": "joint", "starts": 10, "rounds": 1, "steps": 20},
     "joint, large budget": {"method": "joint", "starts": 32, "rounds": 12},
-    **{name: {"method": name} for name in ("adam", "sdp", "pga", "wave", "digital")},
+    **{name: {"method": name} for name in ("adam", "sdp", "pga", "wave", "random_phases")},
 }
 _BRIEF_S = 0.5  # a shorter run is repeated, and its median time counts
 
