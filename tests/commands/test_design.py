@@ -70,6 +70,7 @@ def test_the_verdict_names_both_parts_and_keeps_their_keys(capsys, undrawn):
     assert "loss_db: 1.15" in Path("design", best["folder"], "settings.yaml").read_text()
 
 
+@pytest.mark.slow
 def test_each_array_has_its_own_best_size(capsys, undrawn):
     stack = "M=1 feed_gap_wl=1 antenna_pitch_wl=0.5 max.N=36 shifter.power_dbm=30"
     task = {"K": 2, "L": 2, "samples": 6, "link_gain_db": 30}

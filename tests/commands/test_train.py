@@ -75,6 +75,7 @@ def test_the_matlab_script_recomputes_the_ee():
         "samples=4 N=16 csi=statistical channel=rician link_gain_db=20 rounds=4 steps=4 train_samples=32",
     ],
 )
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_unbroken_result(kill_when, arguments):
     kill_when(Path("killed/last.ckpt").exists, main, *arguments.split(), "out=killed")
     assert not Path("killed/summary.json").exists()

@@ -43,6 +43,7 @@ def run(*arguments, **variables):
     return subprocess.check_output([sys.executable, "-B", *arguments], env=environment, text=True).split()
 
 
+@pytest.mark.slow
 def test_the_kernel_compiles_once_and_rounds_the_same_from_the_cache(tmp_path):
     first, second = (run("-c", DESCEND, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert (first[:2], second[:2]) == (["0", "1"], ["1", "0"])

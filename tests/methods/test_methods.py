@@ -107,6 +107,7 @@ def test_a_stronger_link_never_gives_less(method):
     assert (np.diff(means) > 10e6).all()
 
 
+@pytest.mark.slow
 def test_a_higher_power_limit_never_gives_less():
     for key in ("Pmax_dbm", "Pl_dbm"):
         means = np.array(

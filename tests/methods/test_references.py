@@ -27,6 +27,7 @@ WITH_EE = ("default", "tight", "selection", "strong")
         ("sdp", "default", 0.85),
     ],
 )
+@pytest.mark.slow
 def test_score_on_the_first_realisations(shared, method, name, least):
     reference = np.load(shared / "reference" / f"{name}.npz")
     result, metric = (
@@ -70,6 +71,7 @@ def test_the_bound_equals_the_references(shared, name):
     np.testing.assert_allclose(found, reference["ee_upper_bound"], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_coarse_phases_keep_most_of_the_ee(shared):
     channels = np.load(shared / "reference" / "default.npz")["channels"][:16]
     ideal, *coarse = (

@@ -212,6 +212,7 @@ def test_every_gradient_of_the_default_adam_comes_through_the_problem(here, monk
 
 
 @pytest.mark.parametrize("method", ["joint", "adam"])
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_result(method, here, monkeypatch):
     words = ["problem=secrecy", "N=4", "M=1", "K=2", "L=2", "samples=3", "batch_size=2", "link_gain_db=30"]
     words += [f"method={method}", "starts=4", "rounds=4", "steps=3", "threads=1"]

@@ -11,6 +11,7 @@ from simtorch.settings.schema import Settings
 from simtorch.training.statistical import StatisticalModule
 
 
+@pytest.mark.slow
 def test_learnt_phases_double_the_se_of_random_ones_on_unseen_realisations(here):
     scenario = ["channel=rician", "k_factor_db=10", "sinr_min_db=null", "samples=16"]
     main(["csi=statistical", *scenario, "rounds=3", "train_samples=64", "out=run"])

@@ -40,6 +40,7 @@ def assert_feasible_and_worth_its_value(problem, solution):
     assert np.log1p(sinr).sum() == pytest.approx(solution.value, rel=1e-8)
 
 
+@pytest.mark.slow
 def test_every_kind_of_subproblem_matches_cvxpy(small):
     cases = of_each_kind(solved(small), 4)
     kinds = {case.kind for case in cases}
@@ -103,6 +104,7 @@ def test_the_reference_goes_on_where_scs_stops_short():
 
 
 @pytest.mark.parametrize(("gain_db", "least_peak_db"), [(0, 0), (70, 55)])
+@pytest.mark.slow
 def test_the_papers_size_matches_cvxpy(gain_db, least_peak_db):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The mean gain")  # so strong a link is meant
