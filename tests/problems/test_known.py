@@ -101,7 +101,9 @@ def test_users_with_one_channel_share_its_capacity_by_rate_splitting():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("snr_db", "published"), [(5, 1.444), (20, 5.246), (30, 8.433)])
+@pytest.mark.parametrize(
+    ("snr_db", "published"), [(5, 1.444), (10, 2.491), (15, 3.782), (20, 5.246), (25, 6.812), (30, 8.433)]
+)
 def test_rate_splitting_reaches_the_published_rates(shared, snr_db, published):
     """Those of YijieLinaMao/RSMA-low-complexity-MaxMin on GitHub."""
     columns = scipy.io.loadmat(shared / "outside" / "rate_splitting.mat")["channel"]
