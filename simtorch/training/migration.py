@@ -28,7 +28,6 @@ def restore(search: DownlinkSearch, states: list[dict], rounds_done: int) -> Non
 def _restore_adam(method: DownlinkAdam, extra: dict[str, Tensor], rounds_done: int) -> None:
     """Adam starts with new moments."""
     scenario, geometry, late = method.scenario, method.scenario.geometry, rounds_done > method.early_rounds
-    candidates = method.candidates[:, : method.survivors(rounds_done - 1)]
     if "phases.step" in extra:  # format 2: a row of phases, and then of variables in the engine's unit
         candidates = method.candidates[:, : extra["x"].shape[1]]
         phases, rest = extra["x"].tensor_split([geometry.M * geometry.N], -1)
@@ -43,5 +42,6 @@ def _restore_adam(method: DownlinkAdam, extra: dict[str, Tensor], rounds_done: i
     elif late:  # format 1 has its candidates in the kernel's layout, so the best design stands in
         candidates = method.from_best().with_precoder(method.best.precoder.unsqueeze(1))
     else:
+        candidates = method.candidates[:, : method.survivors(rounds_done - 1)]
         candidates[:, :1] = method.from_best()
     method.train_on(candidates, None)
